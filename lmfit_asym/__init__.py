@@ -1,0 +1,1 @@
+"""Asymmetric infrared and Raman band fitting for lmfit."""

@@ -1,0 +1,1 @@
+"""Automatic models, shape comparison and amide I analysis."""

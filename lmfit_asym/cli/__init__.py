@@ -1,0 +1,1 @@
+"""The lmfit-asym command."""

@@ -1,0 +1,1 @@
+"""Co-fits, series, maps, global search, uniqueness and intervals."""

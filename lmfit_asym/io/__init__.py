@@ -1,0 +1,1 @@
+"""Readers, recipes and saved results."""

@@ -1,0 +1,1 @@
+"""Formulas, partial derivatives and band quantities on plain arrays."""

@@ -1,0 +1,1 @@
+"""The lmfit Model subclasses."""

@@ -1,0 +1,1 @@
+"""Derivative filters, noise level and peak finding on plain arrays."""

@@ -1,0 +1,1 @@
+"""Least squares and random search on plain arrays."""
