@@ -1,0 +1,64 @@
+"""Judging and ordering a spectral axis."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import ReadError
+from .options import option
+from .spectrum import Spectra
+
+
+def is_monotonic(values: Array) -> bool:
+    """Whether the values that are present rise, or fall, at every step."""
+    steps = np.diff(values[np.isfinite(values)])
+    return steps.size > 0 and bool((steps > 0).all() or (steps < 0).all())
+
+
+def is_counter(values: Array) -> bool:
+    """Whether the values are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def same_axis(first: Array, second: Array) -> bool:
+    """Whether two axes differ by less than a thousandth of a step, as rounding makes them."""
+    if first.shape != second.shape:
+        return False
+    step = np.median(np.abs(np.diff(first)))
+    return bool(np.abs(first - second).max() <= 1e-3 * step)
+
+
+def ascending(block: Spectra) -> Spectra:
+    """Order the points by x. A descending axis is reversed without copying."""
+    x, y, notes = block.x, block.y, list(block.notes)
+    steps = np.diff(x)
+    if (steps <= 0).all():
+        x, y = x[::-1], y[:, ::-1]
+    elif (steps < 0).any():
+        _refuse_second_sweep(x)
+        order = np.argsort(x, kind="stable")
+        x, y = x[order], y[:, order]
+        notes.append("The points were not in order and are sorted by x.")
+    if repeats := np.count_nonzero(np.diff(x) == 0):
+        if repeats > 0.3 * len(x):
+            raise ReadError(
+                f"{repeats} of {len(x)} x values are repeats, so this is not one spectrum's axis: "
+                f"check {option('x_column')} and {option('layout')}"
+            )
+        notes.append(f"{repeats} x value(s) are repeated; all points are kept.")
+    return replace(block, x=np.ascontiguousarray(x), y=y, notes=notes)
+
+
+def _refuse_second_sweep(x: Array) -> None:
+    """Sorting would interleave spectra that follow each other; joined windows overlap little."""
+    steps = np.diff(x)
+    backwards = np.flatnonzero(steps * np.sign(np.median(steps)) < 0)
+    if not 0 < len(backwards) < len(x) / 10:
+        return
+    runs = [run for run in np.split(x, backwards + 1) if len(run) > 3]
+    if sum(np.ptp(run) for run in runs) > 1.5 * np.ptp(x):
+        raise ReadError(
+            f"the axis starts again after {backwards[0] + 1} points, on other values: "
+            "put a line of text between the spectra, or save each in its own file"
+        )

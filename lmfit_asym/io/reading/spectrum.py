@@ -1,0 +1,102 @@
+"""What the readers return."""
+
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """One spectrum read from a file.
+
+    Attributes
+    ----------
+    x : ndarray, shape (points,)
+        The axis, ascending.
+    y : ndarray, shape (points,)
+        The intensities; NaN where the file has none.
+    x_unit, y_unit : str
+        For example ``"cm-1"`` and ``"absorbance"``; empty if the file does not say.
+    metadata : dict
+        The file's header entries, under the file's own names.
+    notes : list of str
+        What was chosen, left out or converted, in sentences meant for the user.
+    label : str
+        The spectrum's name.
+    coordinates : dict of str to float
+        Where or when it was measured, if the file says.
+    """
+
+    x: Array
+    y: Array
+    x_unit: str = ""
+    y_unit: str = ""
+    metadata: dict[str, Any] = field(default_factory=dict, repr=False)
+    notes: list[str] = field(default_factory=list)
+    label: str = ""
+    coordinates: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra:
+    """Spectra on one axis. ``spectra[i]`` is a `Spectrum`.
+
+    Attributes
+    ----------
+    x : ndarray, shape (points,)
+        The axis, ascending.
+    y : ndarray, shape (spectra, points)
+        float64, except that a memory-mapped NumPy file keeps its own type and is read-only.
+    x_unit, y_unit, metadata, notes
+        As in `Spectrum`.
+    labels : sequence of str
+        A name for each spectrum.
+    coordinates : dict of str to ndarray, shape (spectra,)
+        Stage position, time or grid index of each spectrum; empty if the file has none.
+    """
+
+    x: Array
+    y: NDArray[Any]
+    x_unit: str = ""
+    y_unit: str = ""
+    metadata: dict[str, Any] = field(default_factory=dict, repr=False)
+    notes: list[str] = field(default_factory=list)
+    labels: Sequence[str] = field(default_factory=list, repr=False)
+    coordinates: dict[str, Array] = field(default_factory=dict, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, index: int) -> Spectrum:
+        index = operator.index(index)
+        return Spectrum(
+            x=self.x.copy(),
+            y=np.array(self.y[index], dtype=np.float64),
+            x_unit=self.x_unit,
+            y_unit=self.y_unit,
+            metadata=dict(self.metadata),
+            notes=list(self.notes),
+            label=self.labels[index] if self.labels else "",
+            coordinates={name: float(at[index]) for name, at in self.coordinates.items()},
+        )
+
+    def __iter__(self) -> Iterator[Spectrum]:
+        return (self[index] for index in range(len(self)))
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What a format's reader found, in the file's own order and units.
+
+    `auxiliary` holds what the file marks as secondary, such as a background single beam. It is
+    read only when asked for by label.
+    """
+
+    blocks: list[Spectra]
+    auxiliary: list[Spectra] = field(default_factory=list)

@@ -1,0 +1,244 @@
+"""Choosing the axis and the spectra among a table's columns."""
+
+import re
+
+import numpy as np
+
+from ....arrays import Array
+from ....errors import ReadError
+from ..axis import is_counter, is_monotonic
+from ..options import Options, excerpt, find_choice, listing, option
+from ..spectrum import Spectra
+from .headings import AXIS_ROLES, Heading, Role
+from .integrity import Table
+
+# A column that starts with this many equal values holds a position, not the axis.
+_FEWEST_CONSTANT_ROWS = 3
+
+
+def coordinate_name(heading: str) -> str:
+    """Stage positions and time get the same names in every format."""
+    found = re.fullmatch(r"(?i)(?:(?:map|stage)[ _]?)?(x|y|z|time) ?([(\[].*)?", heading)
+    return found[1].lower() if found else heading
+
+
+def spectra_in_columns(table: Table, headings: list[Heading], options: Options) -> list[Spectra]:
+    columns = _Columns(table, headings)
+    if len(columns.numeric) < 2:
+        raise ReadError(f"it has one column of numbers: give the x values with {option('axis')}")
+    chosen = [columns.find(choice, "y_column") for choice in options.y_columns]
+    if options.x_column is None:
+        axes = columns.guess_axes(chosen)
+    else:
+        axes = [columns.find(options.x_column, "x_column")]
+    if set(axes) & set(chosen):
+        raise ReadError(f"{option('x_column')} and {option('y_column')} name the same column")
+    period = _period(table.values[:, axes[0]]) if len(axes) == 1 else None
+    positions = columns.constant_within(period, axes + chosen) if period else []
+    spectra = chosen or columns.guess_spectra(axes, positions)
+    notes = columns.describe(axes, spectra, positions)
+    if period:
+        return [_long_form(columns, axes[0], y, positions, period, notes) for y in spectra]
+    # Neighbours with one axis and unit form a block, so that the file's order is kept.
+    groups: list[tuple[tuple[int, str], list[int]]] = []
+    for index in spectra:
+        key = (max((x for x in axes if x < index), default=axes[0]), headings[index].y_unit)
+        if groups and groups[-1][0] == key:
+            groups[-1][1].append(index)
+        else:
+            groups.append((key, [index]))
+    return [_block(columns, x, ys, notes, len(spectra) > 1) for (x, _), ys in groups]
+
+
+class _Columns:
+    def __init__(self, table: Table, headings: list[Heading]) -> None:
+        self.table, self.values, self.headings = table, table.values, headings
+        self.names = [heading.name for heading in headings]
+        self.roles = [heading.role for heading in headings]
+        self.numeric = np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()
+
+    def find(self, choice: int | str, name: str) -> int:
+        index = find_choice(choice, self.names, name)
+        if index not in self.numeric:
+            raise ReadError(f"{option(name)} names {self._name(index)}, which holds no numbers")
+        return index
+
+    def guess_axes(self, spectra: list[int]) -> list[int]:
+        """Return the axis column, or several where each spectrum has its own."""
+        free = [index for index in self.numeric if index not in spectra]
+        if not free:
+            raise ReadError(f"{option('y_column')} leaves no column for the axis")
+        for role in AXIS_ROLES:
+            if named := [index for index in free if self.roles[index] is role]:
+                # Neighbours, such as a raw and a calibrated axis, are not the x of x-y pairs.
+                if 1 in np.diff(named):
+                    raise self._unclear_axis("several columns are headed like an axis")
+                return named
+        return self._axes_by_content(free, lone_spectrum=not spectra)
+
+    def _axes_by_content(self, free: list[int], lone_spectrum: bool) -> list[int]:
+        values, spare = self.values, int(lone_spectrum)
+        while len(free) > 1 + spare and self._precedes_axis(free[0], free[1]):
+            free = free[1:]
+        first = free[0]
+        if not _is_ordered(values[:, first]):
+            others = any(is_monotonic(values[:, index]) for index in free[1:])
+            if others or (len(free) > 2 and self.names[first].lower() != "x"):
+                raise self._unclear_axis(f"{self._name(first)} is not in order")
+            if is_monotonic(values[1:, first]) and not self.names[first]:
+                raise ReadError(
+                    f"{self.table.first_line} is out of order with the rows below: "
+                    "if it belongs to the header, put # in front of it"
+                )
+        pairs = free[::2]
+        if len(free) % 2 == 0 and all(_overlap(values[:, first], values[:, i]) for i in pairs[1:]):
+            return pairs
+        return [first]
+
+    def _precedes_axis(self, index: int, following: int) -> bool:
+        """Whether a column is a row number or a position, with the axis still to come."""
+        column = self.values[:, index]
+        if len(column) > 2 and (column[:_FEWEST_CONSTANT_ROWS] == column[0]).all():
+            return True
+        counts = is_counter(column) or self.roles[index] is Role.INDEX
+        named_x = self.names[following].lower() == "x"
+        return counts and (named_x or _is_ordered(self.values[:, following]))
+
+    def _unclear_axis(self, cause: str) -> ReadError:
+        return ReadError(
+            f"{cause}: name the axis with {option('x_column')} from {listing(self.names)}, "
+            f"or give {option('layout', 'rows')} if each row is a spectrum"
+        )
+
+    def constant_within(self, period: int, taken: list[int]) -> list[int]:
+        """The columns that keep one value through each spectrum of a long table."""
+        free = [index for index in self.numeric if index not in taken]
+        runs = {index: self.values[:, index].reshape(-1, period) for index in free}
+        return [index for index in free if (runs[index] == runs[index][:, :1]).all()]
+
+    def guess_spectra(self, axes: list[int], positions: list[int]) -> list[int]:
+        taken = {*axes, *positions}
+        free = [index for index in self.numeric if index not in taken]
+        if processed := [index for index in free if self.roles[index] is Role.PROCESSED]:
+            return processed
+        spectra = [index for index in free if not self._is_beside_spectra(index, axes[0])]
+        if not spectra and len(self.numeric) == 2:
+            spectra = free
+        if not spectra:
+            raise ReadError(
+                f"no column looks like a spectrum: name it with {option('y_column')} "
+                f"from {listing(self.names)}"
+            )
+        return spectra
+
+    def _is_beside_spectra(self, index: int, axis: int) -> bool:
+        role, column = self.roles[index], self.values[:, index]
+        if role in AXIS_ROLES or role is Role.AUXILIARY:
+            return True
+        if role is Role.INDEX and is_monotonic(column):
+            return True
+        return index < axis and (is_counter(column) or bool((column == column[0]).all()))
+
+    def describe(self, axes: list[int], spectra: list[int], positions: list[int]) -> list[str]:
+        notes = [f"x is {self._list(axes)} and y is {self._list(spectra)}, counting from 0."]
+        used = {*axes, *spectra, *positions}
+        if unused := [index for index in self.numeric if index not in used]:
+            notes.append(f"Not used: {self._list(unused)}.")
+        if self.roles[axes[0]] is Role.INDEX:
+            if self.x_unit(axes[0]) == "pixel":
+                notes.append("The axis is a pixel or row number, not a calibrated axis.")
+            else:
+                notes.append("The axis is headed like an index, but its values are not one.")
+        return notes
+
+    def x_unit(self, index: int) -> str:
+        if self.roles[index] is Role.INDEX and (np.abs(np.diff(self.values[:, index])) == 1).all():
+            return "pixel"
+        return self.headings[index].x_unit
+
+    def _name(self, index: int) -> str:
+        return "column " + self._entry(index)
+
+    def _entry(self, index: int) -> str:
+        return f"{index} ({excerpt(self.names[index])})" if self.names[index] else str(index)
+
+    def _list(self, indices: list[int]) -> str:
+        if len(indices) == 1:
+            return self._name(indices[0])
+        if len(indices) > 10:
+            return f"{len(indices)} columns from {self._entry(indices[0])} to {self._entry(indices[-1])}"
+        return "columns " + ", ".join(map(self._entry, indices))
+
+
+def _is_ordered(values: Array) -> bool:
+    """Whether nearly all steps go one way, as in joined windows or one spectrum after another."""
+    steps = np.diff(values[np.isfinite(values)])
+    if is_monotonic(values[1:]) and not is_monotonic(values):
+        return False
+    with_trend = max(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
+    return with_trend > 0.9 * len(steps) or _period(values) is not None
+
+
+def _overlap(first: Array, second: Array) -> bool:
+    """Whether `second` is another axis over much the same range as `first`."""
+    if not is_monotonic(second):
+        return False
+    low, high = np.array([(np.nanmin(x), np.nanmax(x)) for x in (first, second)]).T
+    return bool(high.min() - low.max() > 0.5 * (high.max() - low.min()))
+
+
+def _period(x: Array) -> int | None:
+    """The number of points per spectrum, if the axis starts over on the same values."""
+    if len(x) < 4 or x[0] == x[1]:
+        return None
+    again = np.flatnonzero(x[2:] == x[0])
+    if again.size == 0:
+        return None
+    period = int(again[0]) + 2
+    following = x[period : period + 2]
+    if not is_monotonic(x[:period]) or not np.array_equal(following, x[: len(following)]):
+        return None
+    if len(x) % period or (x.reshape(-1, period) != x[:period]).any():
+        raise ReadError(
+            f"its first spectrum has {period} points, but a later one is cut short "
+            "or has another axis"
+        )
+    return period
+
+
+def _long_form(
+    columns: _Columns, x: int, y: int, positions: list[int], period: int, notes: list[str]
+) -> Spectra:
+    values = columns.values
+    unnamed = dict(zip(positions, "xyz", strict=False)) if len(positions) in (2, 3) else {}
+    return Spectra(
+        x=values[:period, x].copy(),
+        y=np.ascontiguousarray(values[:, y]).reshape(-1, period),
+        x_unit=columns.x_unit(x),
+        y_unit=columns.headings[y].y_unit,
+        notes=[*notes, f"The spectra follow each other, with {period} rows each."],
+        labels=[" ".join(words) for words in columns.table.words[::period]],
+        coordinates={
+            coordinate_name(columns.names[i]) or unnamed.get(i, f"column {i}"): values[
+                ::period, i
+            ].copy()
+            for i in positions
+        },
+    )
+
+
+def _block(columns: _Columns, x: int, ys: list[int], notes: list[str], several: bool) -> Spectra:
+    values = columns.values
+    has_x = ~np.isnan(values[:, x])
+    y = values.T[ys]
+    if not has_x.all():
+        notes = [*notes, f"{np.count_nonzero(~has_x)} row(s) without an x value are left out."]
+        y = y[:, has_x]
+    return Spectra(
+        x=values[has_x, x],
+        y=y,
+        x_unit=columns.x_unit(x),
+        y_unit=columns.headings[ys[0]].y_unit,
+        notes=notes,
+        labels=[columns.names[index] for index in ys] if several else [],
+    )

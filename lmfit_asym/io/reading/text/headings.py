@@ -1,0 +1,135 @@
+"""Finding a table's column headings, and what each says its column is."""
+
+import re
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from ..units import plain, x_unit_in, y_unit_in
+from .dialect import SEPARATORS, Dialect, is_number
+from .tables import Line
+
+
+class Role(Enum):
+    RAMAN_SHIFT = auto()
+    WAVENUMBER = auto()
+    WAVELENGTH = auto()
+    OTHER_AXIS = auto()
+    INDEX = auto()
+    POSITION = auto()
+    AUXILIARY = auto()
+    PROCESSED = auto()
+    UNKNOWN = auto()
+
+
+# Best first.
+AXIS_ROLES = (Role.RAMAN_SHIFT, Role.WAVENUMBER, Role.WAVELENGTH, Role.OTHER_AXIS)
+
+_SUFFIX = r"[ _#.]*\d* ?([(\[/].*)?$"
+_ROLES = (
+    (Role.RAMAN_SHIFT, rf"raman[ _.]?shift|rel\. ?1/cm|shift{_SUFFIX}|拉曼位移|ラマンシフト"),
+    (Role.WAVENUMBER, rf"wave[ _.]?number|wellenzahl|波数|(wave|wn|cm\^?-1|1/cm){_SUFFIX}"),
+    (Role.WAVELENGTH, rf"wave[ _.]?length|wellenl|波長|波长|(lambda|λ|nm){_SUFFIX}"),
+    (Role.OTHER_AXIS, rf"(x[ _-]?axis|frequency|freq|energy){_SUFFIX}"),
+    (
+        Role.INDEX,
+        rf"(pixels?|px|index|idx|channel|point|row|no|nr|id|unnamed: 0|像素)( ?(no|number|index))?{_SUFFIX}",
+    ),
+    (
+        Role.POSITION,
+        r"((map|stage|pos|position)[ _]?)?(x|y|z|time|depth|distance|temp|temperature) ?([(\[/].*)?$",
+    ),
+    (Role.PROCESSED, rf"(processed|dark[ _-]?(subtracted|corrected)){_SUFFIX}"),
+    (
+        Role.AUXILIARY,
+        r"(dark|ref|reference|background|err|error|sigma|std|sd|stdev|uncertainty)"
+        rf"([ _](spectrum|counts?|data|current|signal|reading|intensity))?{_SUFFIX}",
+    ),
+)
+_UNIT_CELL = re.compile(
+    r"[(\[].*[)\]]|(rel\. )?(1/cm|cm\^?-1|nm|[uμ]m|m?ev|s|px)|(ccd )?(cts|counts?|cnt|cps)"
+    r"|a\.? ?u\.?|arb\.?( units?| u\.)?|%t?|abs|-|"
+)
+
+
+@dataclass(frozen=True)
+class Heading:
+    name: str = ""
+    unit: str = ""
+
+    @property
+    def role(self) -> Role:
+        text = plain(self.name).lstrip("([")
+        role = next((role for role, pattern in _ROLES if re.match(pattern, text)), Role.UNKNOWN)
+        if role is Role.UNKNOWN and x_unit_in(self.unit) == "cm-1":
+            return Role.WAVENUMBER
+        return role
+
+    @property
+    def x_unit(self) -> str:
+        # Renishaw's "Wave" can be either wavenumber or wavelength.
+        return x_unit_in(self.unit) or x_unit_in(self.name)
+
+    @property
+    def y_unit(self) -> str:
+        return y_unit_in(f"{self.name} {self.unit}") or y_unit_in(self.unit)
+
+
+def find_headings(header: list[Line], dialect: Dialect, filled: list[bool]) -> list[Heading]:
+    """Return a heading per column; `filled` says which columns hold anything."""
+    rows = [cells for line in header[-4:] if (cells := heading_cells(line, dialect, filled))]
+    units = [row for row in rows if all(_UNIT_CELL.fullmatch(plain(cell)) for cell in row)]
+    names = [row for row in rows if row not in units]
+    if not rows:
+        return _headings_in_prose(header, dialect.width)
+    if not names:
+        return [Heading(cell) for cell in units[-1]]
+    telling = [row for row in names if any(Heading(cell).role in AXIS_ROLES for cell in row)]
+    unit_row = units[-1] if units else [""] * dialect.width
+    return [Heading(*pair) for pair in zip((telling or names)[-1], unit_row, strict=True)]
+
+
+def heading_cells(line: Line, dialect: Dialect, filled: list[bool]) -> list[str] | None:
+    """Split a line into one cell per column, if that can be done."""
+    text = re.sub(r"^\s*(#+|//|%(?= ))", "", line.text)
+    if sum(filled) == 2 and _is_header_entry(text, dialect):
+        return None
+    for cells in _ways_to_split(text, dialect):
+        cells = [cell.lstrip("#").strip() for cell in cells]
+        named = [cell for cell in cells if cell]
+        if len(named) == sum(filled):
+            remaining = iter(named)
+            return [next(remaining) if is_filled else "" for is_filled in filled]
+        if len(cells) == dialect.width and len(named) >= min(2, sum(filled) - 1) and named:
+            return cells
+    # R and pandas leave out the heading of the row names.
+    cells = dialect.split(text)
+    if len(cells) == dialect.width - 1 > 1 and all(cells) and (dialect.separator or '"' in text):
+        return ["", *cells]
+    return None
+
+
+def _is_header_entry(text: str, dialect: Dialect) -> bool:
+    """Above two columns, "Laser,532" is a header entry, but "Wavenumber,25" a heading."""
+    cells = dialect.split(text)
+    if "=" in cells[0] or cells[0].endswith(":"):
+        return True
+    numeric = any(is_number(dialect.value(cell)) for cell in cells[1:])
+    return numeric and not re.fullmatch(r"(wavenumbers?|raman shift)( ?[(\[].*)?", plain(cells[0]))
+
+
+def _ways_to_split(text: str, dialect: Dialect) -> list[list[str]]:
+    own = dialect.split(text)
+    if dialect.separator is not None and len(own) > 1:
+        return [own]
+    others = [Dialect(separator, ".").split(text) for separator in SEPARATORS if separator]
+    # A unit in brackets, and "shift" after "Raman", belong to the word before.
+    words = re.split(r"\s(?![(\[]|(?i:shift|number)\b)", " ".join(text.split()))
+    return [*others, re.split(r"\s{2,}", text.strip()), words, own]
+
+
+def _headings_in_prose(header: list[Line], width: int) -> list[Heading]:
+    """Take the units from a heading line that has more words than the table has columns."""
+    text = header[-1].text.lstrip("#% ") if header else ""
+    if width == 2 and Heading(text).role in AXIS_ROLES:
+        return [Heading(unit=x_unit_in(text)), Heading(unit=y_unit_in(text))]
+    return [Heading()] * width

@@ -1,0 +1,176 @@
+"""Telling headers and footers from damaged rows, so that damage never shortens a spectrum."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays import Array
+from ....errors import ReadError
+from ..axis import is_counter, is_monotonic
+from ..options import excerpt
+from .dialect import Dialect, is_number
+from .tables import KEPT_LINES, Line, Run, Scan
+
+_COMMENT = re.compile(r"""\s*["']?(#|//|%|;|!)""")
+_STARTS_LIKE_A_NUMBER = re.compile(r"""[\s"']*[-+]?[.,]?\d""")
+_NUMBER_START = re.compile(r"[-+]?[\d.,]*([eE][-+]?)?")
+_MOST_STRAY_ROWS = 15
+
+
+@dataclass
+class Table:
+    """A complete table. `words` has each row's cells from the dialect's text columns."""
+
+    dialect: Dialect
+    header: list[Line]
+    values: Array
+    words: list[list[str]]
+    first_line: Line
+
+    def without_first_row(self) -> "Table":
+        """The same table, with its first row as the last line of the header."""
+        header = [*self.header, self.first_line]
+        return Table(self.dialect, header, self.values[1:], self.words[1:], self.first_line)
+
+
+def whole_tables(scan: Scan) -> tuple[list[Table], list[Line]]:
+    """Return the tables and the footer."""
+    if not scan.runs:
+        raise ReadError("it holds no table of numbers")
+    dialect = scan.dialect
+    runs = _joined(scan.runs, dialect)
+    longest = max(map(len, runs))
+    tables: list[Table] = []
+    text: list[Line] = []
+    for run in runs:
+        text += run.before
+        if len(run) <= KEPT_LINES and len(run) < longest:
+            text += run.first_lines
+            continue
+        values = np.concatenate(run.parts)
+        run.parts.clear()
+        tables.append(Table(dialect, text, values, run.words, run.first_lines[0]))
+        text = []
+    followers = [table.header for table in tables[1:]] + [text]
+    for table, after in zip(tables, followers, strict=True):
+        _check_edges(table, after)
+    _check_for_other_tables([line for table in tables for line in table.header] + text, dialect)
+    if scan.open_end and not text:
+        _check_last_number(scan.open_end, dialect)
+    return tables, text
+
+
+def _joined(runs: list[Run], dialect: Dialect) -> list[Run]:
+    """Join runs that only comments or repeated headings part; refuse any other break in one."""
+    joined = [runs[0]]
+    known = {line.text for line in runs[0].before}
+    for previous, run in zip(runs, runs[1:], strict=False):
+        if not _continues(previous, run):
+            joined.append(run)
+            known = {line.text for line in run.before}
+            continue
+        for line in run.before:
+            if not _COMMENT.match(line.text) and line.text not in known:
+                raise _damaged(line, dialect)
+        joined[-1].parts += run.parts
+        joined[-1].words += run.words
+        joined[-1].first_lines = (joined[-1].first_lines + run.first_lines)[:KEPT_LINES]
+    return joined
+
+
+def _continues(first: Run, second: Run) -> bool:
+    """Whether the first column of numbers carries on across the break, with no great jump."""
+    before = np.concatenate([part[-3:] for part in first.parts[-3:]])[-3:]
+    after = np.concatenate([part[:3] for part in second.parts[:3]])[:3]
+    present = np.flatnonzero(np.isfinite(before[-1]))
+    if not np.isfinite(after[0, present[:1]]).any():
+        return False
+    ends = np.concatenate([before[:, present[0]], after[:, present[0]]])
+    steps = np.abs(np.diff(ends))
+    jump, others = steps[len(before) - 1], np.delete(steps, len(before) - 1)
+    if others.size == 0 or not is_monotonic(ends):
+        return False
+    return bool(jump <= (len(second.before) + 3) * others.max())
+
+
+def _damaged(line: Line, dialect: Dialect) -> ReadError:
+    cells = dialect.split(line.text)
+    words = [
+        cell
+        for index, cell in enumerate(cells)
+        if dialect.value(cell) is None and index not in dialect.text_columns
+    ]
+    if words:
+        cause = f"{excerpt(words[0], 20)} is not a number with {dialect.decimal!r} as decimal mark"
+    elif len(cells) != dialect.width:
+        cause = f"it has {len(cells)} cell(s), the other rows {dialect.width}"
+    else:
+        cause = "it stands apart from the other rows"
+    return ReadError(f"{line} is damaged or cut short: {cause}")
+
+
+def _check_edges(table: Table, after: list[Line]) -> None:
+    dialect, first_column = table.dialect, table.values[:, 0]
+    if table.header and _is_broken_row(table.header[-1], dialect, first_column[:3]):
+        raise _damaged(table.header[-1], dialect)
+    if not after or _COMMENT.match(after[0].text):
+        return
+    cells = dialect.split(after[0].text)
+    if (
+        all(dialect.value(cell) is not None or _NUMBER_START.fullmatch(cell) for cell in cells)
+        or _is_broken_row(after[0], dialect, first_column[:-4:-1])
+        or (dialect.text_columns and sum(map(is_number, dialect.values(after[0].text))) > 1)
+    ):
+        raise _damaged(after[0], dialect)
+    # Rows after a line of rubbish were too few to make a table of their own.
+    for line in after[1 : 2 * KEPT_LINES]:
+        if _is_next_to(dialect.values(line.text)[0], first_column[:-4:-1]):
+            raise _damaged(after[0], dialect)
+
+
+def _is_broken_row(line: Line, dialect: Dialect, edge: Array) -> bool:
+    """Whether a line that borders on a table is one of its rows; `edge` runs inwards."""
+    if not _STARTS_LIKE_A_NUMBER.match(line.text):
+        return False
+    values = dialect.values(line.text)
+    if len(values) == dialect.width and values[0] is None:
+        return all(map(is_number, values[1:])) and not dialect.text_columns
+    if is_counter(np.array([v for v in values if v is not None])):
+        return False
+    return _is_next_to(values[0], edge)
+
+
+def _is_next_to(value: float | None, edge: Array) -> bool:
+    if value is None or len(edge) < 2:
+        return False
+    step = edge[0] - edge[1]
+    return bool(value == edge[0] if step == 0 else 0 < (value - edge[0]) / step < 3.5)
+
+
+def _check_for_other_tables(text: list[Line], dialect: Dialect) -> None:
+    stray = []
+    for line in text:
+        if _STARTS_LIKE_A_NUMBER.match(line.text):
+            values = dialect.values(line.text)
+            if None not in values and sum(map(is_number, values)) > 1:
+                stray.append(line)
+        if len(stray) > _MOST_STRAY_ROWS:
+            raise ReadError(
+                f"{stray[0]} and others hold numbers that do not fit the table's "
+                f"{dialect.width} columns: save each table in its own file"
+            )
+
+
+def _check_last_number(lines: list[str], dialect: Dialect) -> None:
+    """In a column of fixed format, a shorter last number was cut off."""
+    tails = []
+    for line in lines:
+        cells = dialect.split(line)
+        if len(cells) == dialect.width and is_number(dialect.value(cells[-1])):
+            tails.append(len(cells[-1].lstrip("+-").lstrip("0123456789")))
+    if len(tails) < 20 or len(set(tails[:-1])) > 1:
+        return
+    last = dialect.split(lines[-1])[-1]
+    if tails[-1] < tails[0] or (tails[0] and last in ("", "-")):
+        raise ReadError(f"it is cut short in its last line ({excerpt(lines[-1][-40:])})")

@@ -1,0 +1,164 @@
+"""Whether a table's spectra run down its columns or along its rows."""
+
+import numpy as np
+
+from ....arrays import Array
+from ....errors import ReadError
+from ..axis import is_counter, is_monotonic
+from ..options import Options, option
+from ..spectrum import Spectra
+from .columns import coordinate_name, spectra_in_columns
+from .dialect import is_number
+from .headings import AXIS_ROLES, Heading, Role, find_headings
+from .integrity import Table
+from .tables import Line
+
+# Fewer numbers than this are taken for headings or coordinates, not for a spectral axis.
+_FEWEST_AXIS_POINTS = 12
+
+
+def spectra_in(table: Table, options: Options) -> list[Spectra]:
+    if options.axis is not None:
+        return [_on_given_axis(table.values, options.axis, options.layout)]
+    top = _numeric_heading(table)
+    if top is None and len(table.values) > 1:
+        top_line, body = table.first_line, table.without_first_row()
+        top = _right_aligned(top_line, table)
+    else:
+        body = table
+    in_header = body is table
+    layout = options.layout or ("columns" if options.names_columns else None)
+    if top is not None and (layout or _guess_layout(body, top, in_header)) == "rows":
+        return [_spectra_in_rows(body, top)]
+    if layout == "rows":
+        raise ReadError("a table of rows needs a row of x values above its spectra")
+    if top is not None and not in_header and _heads_columns(table.values):
+        return spectra_in_columns(body, [Heading(cell) for cell in top], options)
+    filled = [
+        bool(has_numbers) or index in table.dialect.text_columns
+        for index, has_numbers in enumerate(~np.isnan(table.values).all(axis=0))
+    ]
+    return spectra_in_columns(table, find_headings(table.header, table.dialect, filled), options)
+
+
+def _right_aligned(line: Line, table: Table) -> list[str]:
+    """A row of x values may lack the empty cells above the coordinates."""
+    cells = table.dialect.split(line.text.lstrip("#"))[: table.dialect.width]
+    return [""] * (table.dialect.width - len(cells)) + cells
+
+
+def _numbers(cells: list[str], table: Table) -> Array:
+    values = map(table.dialect.value, cells)
+    return np.array([np.nan if value is None else value for value in values])
+
+
+def _numeric_heading(table: Table) -> list[str] | None:
+    """The header line, if any, that has a number above most columns."""
+    for line in reversed(table.header[-4:]):
+        count = sum(map(is_number, table.dialect.values(line.text)))
+        if count > max(2, table.dialect.width / 2):
+            return _right_aligned(line, table)
+    return None
+
+
+def _heads_columns(values: Array) -> bool:
+    """Whether the first row is a row of numeric headings, such as times or pandas' 0, 1, 2."""
+    if len(values) < 4:
+        return False
+    first, below = values[0], values[1:, 0]
+    if np.isnan(first[0]):
+        return bool(np.isfinite(first[1:]).any() and np.isfinite(below).all())
+    return is_counter(first) and abs(below[0] - first[0]) > 3 * abs(below[1] - below[0])
+
+
+def _is_even(values: Array) -> bool:
+    steps = np.abs(np.diff(values))
+    return is_monotonic(values) and bool(steps.max() < 5 * np.median(steps))
+
+
+def _guess_layout(body: Table, top: list[str], in_header: bool) -> str:
+    numbers = _numbers(top, body)
+    across, down = numbers[np.isfinite(numbers)], body.values[:, 0]
+    has_corner = bool(np.isnan(numbers[0]))
+    if len(across) < 3 or not is_monotonic(across):
+        return "columns"
+    if has_corner and body.dialect.text_columns[:1] == (0,) and len(across) > 4:
+        return "rows"
+    if len(across) < _FEWEST_AXIS_POINTS:
+        return "columns"
+    if not has_corner:
+        # The top row is an axis, or merely the first point of many spectra in order of strength.
+        if _has_named_axis(body) and not in_header:
+            return "columns"
+        whole = np.append(numbers[0], down)
+        if len(down) < 3 or not is_monotonic(whole):
+            return "rows" if _is_even(across) and not is_counter(across) else "columns"
+        if not _is_even(across):
+            return "columns"
+        if not _is_even(whole):
+            return "rows"
+    else:
+        corner = Heading(top[0]).role
+        if np.isnan(numbers[1]) and Heading(top[1]).role not in AXIS_ROLES:
+            return "rows"
+        if len(down) < _FEWEST_AXIS_POINTS:
+            return "rows"
+        if corner in AXIS_ROLES or np.isnan(numbers[1]):
+            return "columns"
+        if not is_monotonic(down) or (corner is Role.POSITION and top[0].lower() != "x"):
+            return "rows"
+        # Times and frame numbers start at zero or count up from one; spectral axes rarely do.
+        across_counts = across[0] == 0 or is_counter(across)
+        if across_counts != (down[0] == 0 or is_counter(down)):
+            return "columns" if across_counts else "rows"
+    raise ReadError(
+        f"both the top row ({across[0]:g} to {across[-1]:g}) and the first column ({down[0]:g} to "
+        f"{down[-1]:g}) could be the axis: give {option('layout', 'rows')} if each row is a "
+        f"spectrum, or else {option('layout', 'columns')}"
+    )
+
+
+def _has_named_axis(table: Table) -> bool:
+    headings = find_headings(table.header[:-1], table.dialect, [True] * table.dialect.width)
+    return any(heading.role in AXIS_ROLES for heading in headings)
+
+
+def _spectra_in_rows(table: Table, top: list[str]) -> Spectra:
+    numbers = _numbers(top, table)
+    is_point = np.isfinite(numbers)
+    is_point[list(table.dialect.text_columns)] = False
+    points = np.flatnonzero(is_point)
+    if len(points) < 2:
+        raise ReadError("a table of rows needs a row of x values above its spectra")
+    others = [i for i in np.flatnonzero(~is_point) if not np.isnan(table.values[:, i]).all()]
+    for index in others:
+        if index > points[0] and (index < points[-1] or not top[index]):
+            raise ReadError(f"the row of x values has no number above column {index}")
+    corner = Heading(top[0])
+    unnamed = ["x", "y", "z"] if len(others) in (2, 3) else []
+    coordinates = {}
+    for place, index in enumerate(others):
+        name = "" if Heading(top[index]).role in AXIS_ROLES else coordinate_name(top[index])
+        name = name or (unnamed[place] if unnamed else f"column {index}")
+        coordinates[name] = table.values[:, index].copy()
+    note = "Each row is a spectrum, and the top row is the axis."
+    if coordinates:
+        note += f" The other columns are the coordinates {', '.join(map(repr, coordinates))}."
+    contiguous = points[-1] - points[0] + 1 == len(points)
+    return Spectra(
+        x=numbers[points],
+        y=table.values[:, points[0] : points[-1] + 1] if contiguous else table.values[:, points],
+        x_unit=corner.x_unit if corner.role in AXIS_ROLES else "",
+        notes=[note],
+        labels=[" ".join(words) for words in table.words],
+        coordinates=coordinates,
+    )
+
+
+def _on_given_axis(values: Array, axis: Array, layout: str | None) -> Spectra:
+    rows, columns = values.shape
+    if layout is None and rows == columns:
+        raise ReadError(f"the table is square: say how its spectra run with {option('layout')}")
+    layout = layout or ("rows" if columns == len(axis) else "columns")
+    note = f"The axis is the one given, and all {layout} are spectra."
+    return Spectra(x=axis, y=values if layout == "rows" else values.T, notes=[note])

@@ -1,0 +1,78 @@
+"""From a text file to spectra."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ....arrays import Array
+from ....errors import ReadError
+from ..decoding import open_text
+from ..options import Options, excerpt
+from ..spectrum import Contents, Spectra
+from ..units import WAVENUMBER
+from .dialect import Dialect
+from .header import parse_header
+from .integrity import whole_tables
+from .layouts import spectra_in
+from .tables import scan
+
+_AGILENT_HEADER_LINES = 6
+
+
+def read_text(path: Path, options: Options) -> Contents:
+    with open_text(path, options.encoding) as file:
+        scanned = scan(file, options.decimal)
+    tables, footer = whole_tables(scanned)
+    file_notes = []
+    if scanned.dialect.decimal == ",":
+        file_notes.append("The decimal mark is a comma.")
+    if scanned.open_end and not footer:
+        file_notes.append("The last line has no line end; check that the file is complete.")
+    blocks = []
+    first_header = parse_header(tables[0].header, scanned.dialect)
+    for table in tables:
+        header = parse_header(table.header + (footer if len(tables) == 1 else []), table.dialect)
+        for block in spectra_in(table, options):
+            found = max(len(table.values), len(block.x))
+            if found < header.points:
+                raise ReadError(
+                    f"it is cut short: its header announces {header.points} points, "
+                    f"but {found} follow"
+                )
+            titled = len(tables) > 1 and len(block) == 1 and not block.labels
+            blocks.append(
+                replace(
+                    block,
+                    x_unit=block.x_unit or header.x_unit or first_header.x_unit,
+                    y_unit=block.y_unit or header.y_unit or first_header.y_unit,
+                    metadata=header.entries,
+                    notes=block.notes + file_notes,
+                    labels=[header.title] if titled else block.labels,
+                )
+            )
+    return Contents(blocks)
+
+
+def read_values(path: Path, options: Options) -> Array:
+    """Read a file that holds one row or one column of numbers."""
+    with open_text(path, options.encoding) as file:
+        tables, _ = whole_tables(scan(file, options.decimal))
+    if len(tables) > 1 or 1 not in tables[0].values.shape:
+        raise ReadError("an axis file must hold a single row or column of numbers")
+    return tables[0].values.ravel()
+
+
+def read_agilent(path: Path, options: Options) -> Contents:
+    """Read an .asp file: point count, first x, last x, three settings, then a value per line."""
+    with open_text(path, options.encoding) as file:
+        cells = file.read().split()
+    dialect = Dialect(None, options.decimal or ("," if any("," in c for c in cells) else "."))
+    values = [dialect.value(cell) for cell in cells]
+    if None in values:
+        raise ReadError(f"{excerpt(cells[values.index(None)])} is not a number")
+    y = np.array([values[_AGILENT_HEADER_LINES:]], dtype=np.float64)
+    if y.size == 0 or y.size != values[0]:
+        raise ReadError(f"it is cut short or damaged: its first line is not its {y.size} points")
+    first, last = np.array(values[1:3], dtype=np.float64)
+    return Contents([Spectra(np.linspace(first, last, y.size), y, x_unit=WAVENUMBER)])
