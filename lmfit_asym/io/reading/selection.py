@@ -42,7 +42,8 @@ def select(contents: Contents, name: str, choice: Choice | None, only_one: bool)
     labels = blocks[0].labels if len(blocks) == 1 else [s for b in blocks for s in b.labels]
     if choice is None:
         raise ReadError(
-            f"it holds {count} spectra: pick one with {option('spectrum')} from {listing(labels, 6)}"
+            f"it holds {count} spectra: pick one with {option('spectrum')} "
+            f"from {listing(labels, 6)}"
         )
     index = row = find_choice(choice, labels, "spectrum")
     for block in blocks:
@@ -64,9 +65,8 @@ def select(contents: Contents, name: str, choice: Choice | None, only_one: bool)
 def _labelled(blocks: list[Spectra], name: str) -> list[Spectra]:
     if len(blocks) == 1 and len(blocks[0]) == 1:
         only = blocks[0]
-        if not isinstance(only.y, np.memmap):
-            return [replace(only, labels=[(only.labels[0] if only.labels else "") or name])]
-        return _labelled([replace(only, y=np.array(only.y, dtype=np.float64))], name)
+        label = (only.labels[0] if only.labels else "") or name
+        return [replace(only, y=np.array(only.y, dtype=np.float64), labels=[label])]
     labelled, start = [], 0
     for block in blocks:
         labels: Sequence[str] = _NumberedLabels(range(start, start + len(block)))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import ReadError
-from .options import Options, option
+from .options import Options, excerpt, option
 from .spectrum import Spectra
 
 WAVENUMBER = "cm-1"
@@ -74,11 +74,14 @@ def stated_y_unit(text: str) -> str:
 
 def convert_units(block: Spectra, options: Options) -> Spectra:
     """Apply the user's units, then convert to Raman shift and to absorbance where called for."""
-    for name, spell in (("x_unit", stated_x_unit), ("y_unit", stated_y_unit)):
-        if (given := getattr(options, name)) is not None:
-            unit, own = spell(given), getattr(block, name)
-            notes = [f"The file's unit {own} is overridden by {unit}."] * (own not in ("", unit))
-            block = replace(block, **{name: unit}, notes=block.notes + notes)
+    x_unit = block.x_unit if options.x_unit is None else stated_x_unit(options.x_unit)
+    y_unit = block.y_unit if options.y_unit is None else stated_y_unit(options.y_unit)
+    overrides = [
+        f"The file's unit {excerpt(own)} is overridden by {given!r}."
+        for own, given in ((block.x_unit, x_unit), (block.y_unit, y_unit))
+        if own not in ("", given)
+    ]
+    block = replace(block, x_unit=x_unit, y_unit=y_unit, notes=block.notes + overrides)
     if options.laser is not None:
         block = _to_raman_shift(block, options.laser)
     elif block.x_unit == "nm":

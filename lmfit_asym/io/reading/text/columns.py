@@ -55,7 +55,7 @@ class _Columns:
         self.table, self.values, self.headings = table, table.values, headings
         self.names = [heading.name for heading in headings]
         self.roles = [heading.role for heading in headings]
-        self.numeric = np.flatnonzero(~np.isnan(self.values).all(axis=0)).tolist()
+        self.numeric = table.numeric_columns
 
     def find(self, choice: int | str, name: str) -> int:
         index = find_choice(choice, self.names, name)
@@ -166,7 +166,8 @@ class _Columns:
         if len(indices) == 1:
             return self._name(indices[0])
         if len(indices) > 10:
-            return f"{len(indices)} columns from {self._entry(indices[0])} to {self._entry(indices[-1])}"
+            first, last = self._entry(indices[0]), self._entry(indices[-1])
+            return f"{len(indices)} columns from {first} to {last}"
         return "columns " + ", ".join(map(self._entry, indices))
 
 
@@ -176,7 +177,7 @@ def _is_ordered(values: Array) -> bool:
     if is_monotonic(values[1:]) and not is_monotonic(values):
         return False
     with_trend = max(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
-    return with_trend > 0.9 * len(steps) or _period(values) is not None
+    return bool(with_trend > 0.9 * len(steps)) or _period(values) is not None
 
 
 def _overlap(first: Array, second: Array) -> bool:

@@ -32,11 +32,13 @@ _ROLES = (
     (Role.OTHER_AXIS, rf"(x[ _-]?axis|frequency|freq|energy){_SUFFIX}"),
     (
         Role.INDEX,
-        rf"(pixels?|px|index|idx|channel|point|row|no|nr|id|unnamed: 0|像素)( ?(no|number|index))?{_SUFFIX}",
+        rf"(pixels?|px|index|idx|channel|point|row|no|nr|id|unnamed: 0|像素)"
+        rf"( ?(no|number|index))?{_SUFFIX}",
     ),
     (
         Role.POSITION,
-        r"((map|stage|pos|position)[ _]?)?(x|y|z|time|depth|distance|temp|temperature) ?([(\[/].*)?$",
+        r"((map|stage|pos|position)[ _]?)?(x|y|z|time|depth|distance|temp|temperature)"
+        r" ?([(\[/].*)?$",
     ),
     (Role.PROCESSED, rf"(processed|dark[ _-]?(subtracted|corrected)){_SUFFIX}"),
     (

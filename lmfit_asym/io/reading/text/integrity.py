@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,13 @@ class Table:
     values: Array
     words: list[list[str]]
     first_line: Line
+
+    @cached_property
+    def numeric_columns(self) -> list[int]:
+        """The columns that hold at least one number."""
+        empty_at_first = np.flatnonzero(np.isnan(self.values[0]))
+        empty = {index for index in empty_at_first if np.isnan(self.values[:, index]).all()}
+        return [index for index in range(self.dialect.width) if index not in empty]
 
     def without_first_row(self) -> "Table":
         """The same table, with its first row as the last line of the header."""

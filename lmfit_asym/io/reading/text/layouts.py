@@ -34,10 +34,9 @@ def spectra_in(table: Table, options: Options) -> list[Spectra]:
         raise ReadError("a table of rows needs a row of x values above its spectra")
     if top is not None and not in_header and _heads_columns(table.values):
         return spectra_in_columns(body, [Heading(cell) for cell in top], options)
-    filled = [
-        bool(has_numbers) or index in table.dialect.text_columns
-        for index, has_numbers in enumerate(~np.isnan(table.values).all(axis=0))
-    ]
+    filled = [False] * table.dialect.width
+    for index in (*table.numeric_columns, *table.dialect.text_columns):
+        filled[index] = True
     return spectra_in_columns(table, find_headings(table.header, table.dialect, filled), options)
 
 
@@ -130,7 +129,7 @@ def _spectra_in_rows(table: Table, top: list[str]) -> Spectra:
     points = np.flatnonzero(is_point)
     if len(points) < 2:
         raise ReadError("a table of rows needs a row of x values above its spectra")
-    others = [i for i in np.flatnonzero(~is_point) if not np.isnan(table.values[:, i]).all()]
+    others = [index for index in table.numeric_columns if not is_point[index]]
     for index in others:
         if index > points[0] and (index < points[-1] or not top[index]):
             raise ReadError(f"the row of x values has no number above column {index}")

@@ -222,7 +222,7 @@ def _fill_gaps(lines: list[str], separator: str) -> list[str]:
 
 
 def _load(
-    lines: list[str], separator: str | None, quoted: bool, converters: dict[int, Any]
+    lines: list[str], separator: str | None, quoted: bool, converters: dict[Any, Any]
 ) -> Array | None:
     try:
         return np.loadtxt(

@@ -1,0 +1,93 @@
+"""Galactic (Thermo GRAMS) SPC."""
+
+import io
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....errors import ReadError
+from ....extras import require
+from ..spectrum import Contents, Spectra
+from ..units import ABSORBANCE, TRANSMITTANCE, WAVENUMBER, x_unit_in
+from .guard import check_within, guarded
+
+_X_UNITS = {
+    "XWAVEN": WAVENUMBER,
+    "XRAMANS": WAVENUMBER,
+    "XNMETR": "nm",
+    "XUMETR": "um",
+    "XEV": "eV",
+}
+_Y_UNITS = {
+    "YABSRB": ABSORBANCE,
+    "YTRANS": TRANSMITTANCE,
+    "YREFLEC": "reflectance",
+    "YKMONK": "Kubelka-Munk",
+    "YLOGDR": "log(1/R)",
+    "YCOUNT": "counts",
+}
+_CURRENT_VERSION = b"K"
+_HEADER_BYTES = 512
+_LOG_POINTER = slice(248, 252)
+_LOG_HEADER = struct.Struct("<I4xI52x")
+_FLOAT_EXPONENT = -128
+
+
+def read_spc(path: Path) -> Contents:
+    # The high-level class sorts all spectra again for each one it adds.
+    low_level = require("spc_io.low_level.spc_raw", "formats", "Reading an SPC file")
+    content = bytearray(path.read_bytes())
+    if content[1:2] != _CURRENT_VERSION:
+        raise ReadError(
+            "it is not in the current Galactic SPC format (Shimadzu's .spc and the format before "
+            "1996 differ): export it as text or JCAMP-DX"
+        )
+    with guarded("SPC", low_level.__name__):
+        check_within(0, _HEADER_BYTES, len(content))
+        metadata = _log_entries(content)
+        # spc-io expects the log right after the data, which not all writers keep to.
+        content[_LOG_POINTER] = bytes(4)
+        file = low_level.SpcRaw.from_bytes_io(io.BytesIO(content))
+        header = file.main_header
+        if header.ftflgs.TXYXYS:
+            return Contents([_spectra(header, sub.xarray, [sub], metadata) for sub in file.subs])
+        x = file.xarray
+        if x is None:
+            x = np.linspace(header.ffirst, header.flast, header.fnpts)
+        return Contents([_spectra(header, x, file.subs, metadata)])
+
+
+def _log_entries(content: bytearray) -> dict[str, str]:
+    start = int.from_bytes(content[_LOG_POINTER], "little")
+    if start == 0:
+        return {}
+    check_within(start, _LOG_HEADER.size, len(content))
+    size, text_start = _LOG_HEADER.unpack_from(content, start)
+    text = content[start + text_start : start + size].partition(b"\0")[0].decode("latin-1")
+    entries = (line.partition("=") for line in text.splitlines())
+    return {key.strip(): value.strip() for key, equals, value in entries if equals}
+
+
+def _intensities(header: Any, sub: Any) -> Any:
+    # A lone spectrum is scaled by the main header's exponent; spc-io always takes the subfile's.
+    if not header.ftflgs.TMULTI and _FLOAT_EXPONENT not in (header.fexp, sub.header.subexp):
+        sub.header.subexp = header.fexp
+    return sub.yarray
+
+
+def _spectra(header: Any, x: Any, subs: list[Any], metadata: dict[str, str]) -> Spectra:
+    own_x_label = header.fcatxt.decode("latin-1") if header.ftflgs.TALABS else ""
+    return Spectra(
+        x=np.array(x, dtype=np.float64),
+        y=np.array([_intensities(header, sub) for sub in subs], dtype=np.float64),
+        x_unit=x_unit_in(own_x_label) or _X_UNITS.get(str(header.fxtype), ""),
+        y_unit=_Y_UNITS.get(str(header.fytype), ""),
+        metadata=metadata,
+        coordinates={
+            name: np.array([getattr(sub, name) for sub in subs], dtype=np.float64)
+            for name in ("z", "w")
+            if getattr(subs[0], name) is not None
+        },
+    )
