@@ -27,7 +27,7 @@ def read_spectrum(
     *,
     spectrum: Choice | None = None,
     x_column: Choice | None = None,
-    y_column: Choice | None = None,
+    y_column: Choice | Sequence[Choice] | None = None,
     layout: Literal["columns", "rows"] | None = None,
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,

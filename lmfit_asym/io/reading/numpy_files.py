@@ -3,6 +3,7 @@
 import math
 import struct
 import tokenize
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -33,6 +34,7 @@ _X_KEYS = {
     "wavelengths": "",
 }
 _Y_KEYS = ("spectra", "intensity", "intensities", "absorbance", "transmittance", "data", "y")
+_POSITION_KEYS = ("x", "y", "z", "time")
 # Smaller arrays are copied, which frees the file and lets their values be checked.
 _SMALLEST_MAPPED_BYTES = 1024**2
 _ZIP_ENTRY_HEADER = struct.Struct("<26xHH")
@@ -46,7 +48,7 @@ def load_npy(path: Path) -> NDArray[Any]:
 def read_npy(path: Path, options: Options) -> Contents:
     values = load_npy(path)
     if options.axis is not None:
-        return Contents([_spectra(options.axis, values, options)])
+        return Contents([_spectra(options.axis, values, options, {})])
     if values.ndim == 2 and 2 in values.shape:
         along_rows = values.shape[0] == 2
         x, y = np.array(values if along_rows else values.T, dtype=np.float64)
@@ -69,11 +71,16 @@ def read_npz(path: Path, options: Options) -> Contents:
         y_key = _y_key([key for key in entries if key != x_key], options)
         x = options.axis if x_key is None else _member(archive, entries[x_key], path)
         y = _member(archive, entries[y_key], path)
+        positions = {
+            key: _member(archive, entries[key], path)
+            for key in _POSITION_KEYS
+            if key in entries and key not in (x_key, y_key)
+        }
     if x is None or x.ndim != 1:
         raise ReadError(f"the axis must have one dimension: name it with {option('x_column')}")
     source = "the axis given" if x_key is None else f"the array {excerpt(x_key)}"
     block = replace(
-        _spectra(x, y, options),
+        _spectra(x, y, options, positions),
         x_unit=_X_KEYS.get((x_key or "").lower(), ""),
         y_unit=y_key.lower() if y_key.lower() in ("absorbance", "transmittance") else "",
         notes=[f"x is {source} and y is the array {excerpt(y_key)}."],
@@ -142,7 +149,8 @@ def _array(file: IO[bytes], size: int, path: Path | None, start: int) -> NDArray
     formats = np.lib.format
     is_first_version = formats.read_magic(file) == (1, 0)
     read = formats.read_array_header_1_0 if is_first_version else formats.read_array_header_2_0
-    shape, is_fortran, dtype = read(file)
+    with warnings.catch_warnings(action="ignore"):  # about headers written by Python 2
+        shape, is_fortran, dtype = read(file)
     if dtype.kind not in "fiu":
         raise ReadError(
             f"it holds {excerpt(dtype.name)}, not real numbers (pickles are not loaded)"
@@ -158,7 +166,9 @@ def _array(file: IO[bytes], size: int, path: Path | None, start: int) -> NDArray
     return np.frombuffer(file.read(length), dtype).reshape(shape, order=order).copy(order="K")
 
 
-def _spectra(x: NDArray[Any], y: NDArray[Any], options: Options) -> Spectra:
+def _spectra(
+    x: NDArray[Any], y: NDArray[Any], options: Options, positions: dict[str, NDArray[Any]]
+) -> Spectra:
     """Give `y` a row per spectrum without copying, and keep its grid as coordinates."""
     layout = options.layout or ("columns" if y.shape[-1] != len(x) == y.shape[0] else "rows")
     if layout == "columns":
@@ -171,9 +181,12 @@ def _spectra(x: NDArray[Any], y: NDArray[Any], options: Options) -> Spectra:
     if len(grid) > 1:
         indices = np.indices(grid, dtype=np.float64)
         coordinates = {f"index_{i}": index.ravel(order) for i, index in enumerate(indices)}
+    for name, values in positions.items():
+        if values.shape == grid:
+            coordinates[name] = np.array(values, dtype=np.float64).ravel(order)
     return Spectra(
         x=np.array(x, dtype=np.float64),
         y=y.reshape(-1, len(x), order=order),
-        metadata={"grid_shape": grid} if coordinates else {},
+        metadata={"grid_shape": grid} if len(grid) > 1 else {},
         coordinates=coordinates,
     )

@@ -14,6 +14,8 @@ from .integrity import Table
 
 # A column that starts with this many equal values holds a position, not the axis.
 _FEWEST_CONSTANT_ROWS = 3
+# Noisy counts can repeat a few values by chance.
+_LONGEST_CHANCE_PERIOD = 5
 
 
 def coordinate_name(heading: str) -> str:
@@ -123,7 +125,7 @@ class _Columns:
             return processed
         spectra = [index for index in free if not self._is_beside_spectra(index, axes[0])]
         if not spectra and len(self.numeric) == 2:
-            spectra = free
+            spectra = [index for index in free if self.roles[index] is Role.AUXILIARY]
         if not spectra:
             raise ReadError(
                 f"no column looks like a spectrum: name it with {option('y_column')} "
@@ -144,6 +146,11 @@ class _Columns:
         used = {*axes, *spectra, *positions}
         if unused := [index for index in self.numeric if index not in used]:
             notes.append(f"Not used: {self._list(unused)}.")
+        filled = {*self.numeric, *self.table.dialect.text_columns}
+        if empty := [
+            index for index, name in enumerate(self.names) if name and index not in filled
+        ]:
+            notes.append(f"Empty, and left out: {self._list(empty)}.")
         if self.roles[axes[0]] is Role.INDEX:
             if self.x_unit(axes[0]) == "pixel":
                 notes.append("The axis is a pixel or row number, not a calibrated axis.")
@@ -196,15 +203,17 @@ def _period(x: Array) -> int | None:
     if again.size == 0:
         return None
     period = int(again[0]) + 2
-    following = x[period : period + 2]
-    if not is_monotonic(x[:period]) or not np.array_equal(following, x[: len(following)]):
+    if not is_monotonic(x[:period]):
         return None
-    if len(x) % period or (x.reshape(-1, period) != x[:period]).any():
+    if len(x) % period == 0 and (x.reshape(-1, period) == x[:period]).all():
+        return period
+    following = x[period : period + 3]
+    if period > _LONGEST_CHANCE_PERIOD and np.array_equal(following, x[: len(following)]):
         raise ReadError(
             f"its first spectrum has {period} points, but a later one is cut short "
             "or has another axis"
         )
-    return period
+    return None
 
 
 def _long_form(

@@ -28,6 +28,7 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
+_TO_ASCII = str.maketrans("−–－＋．０１２３４５６７８９", "---+.0123456789")
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 _SAMPLE_LINES = 150
 _SAMPLE_CHARACTERS = 600
@@ -60,7 +61,9 @@ class Dialect:
 
     def value(self, cell: str) -> float | None:
         """The number in a cell, NaN if it is marked as missing, or None if it holds text."""
-        cell = cell.replace("−", "-").strip("'")
+        if not cell.isascii():
+            cell = cell.translate(_TO_ASCII)
+        cell = cell.strip("'")
         if _PLAIN[self.decimal].fullmatch(cell):
             return float(cell.translate(_TO_PYTHON))
         if grouped := _GROUPED[self.decimal].fullmatch(cell):
@@ -69,6 +72,15 @@ class Dialect:
 
     def values(self, line: str) -> list[float | None]:
         return [self.value(cell) for cell in self.split(line)]
+
+    def is_mostly_numbers(self, line: str) -> bool:
+        return sum(map(is_number, self.values(line))) > max(2, self.width / 2)
+
+
+def number_within(cell: str) -> float | None:
+    """The first number in a cell that also holds other text."""
+    found = re.search(r"-?[0-9]+([.,][0-9]+)?", cell)
+    return float(found[0].replace(",", ".")) if found else None
 
 
 def is_number(value: float | None) -> bool:
@@ -102,7 +114,7 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
             values = dialect.values(line)
             numbers = sum(map(is_number, values))
             if numbers > 1:
-                score += numbers / (numbers + values.count(None))
+                score += 1 / (1 + values.count(None))
     return score
 
 

@@ -10,7 +10,7 @@ from ....arrays import Array
 from ....errors import ReadError
 from ..axis import is_counter, is_monotonic
 from ..options import excerpt
-from .dialect import Dialect, is_number
+from .dialect import Dialect, is_number, number_within
 from .tables import KEPT_LINES, Line, Run, Scan
 
 _COMMENT = re.compile(r"""\s*["']?(#|//|%|;|!)""")
@@ -60,6 +60,7 @@ def whole_tables(scan: Scan) -> tuple[list[Table], list[Line]]:
         run.parts.clear()
         tables.append(Table(dialect, text, values, run.words, run.first_lines[0]))
         text = []
+    text += scan.footer
     followers = [table.header for table in tables[1:]] + [text]
     for table, after in zip(tables, followers, strict=True):
         _check_edges(table, after)
@@ -80,7 +81,7 @@ def _joined(runs: list[Run], dialect: Dialect) -> list[Run]:
             continue
         for line in run.before:
             if not _COMMENT.match(line.text) and line.text not in known:
-                raise _damaged(line, dialect)
+                raise damaged(line, dialect)
         joined[-1].parts += run.parts
         joined[-1].words += run.words
         joined[-1].first_lines = (joined[-1].first_lines + run.first_lines)[:KEPT_LINES]
@@ -102,7 +103,7 @@ def _continues(first: Run, second: Run) -> bool:
     return bool(jump <= (len(second.before) + 3) * others.max())
 
 
-def _damaged(line: Line, dialect: Dialect) -> ReadError:
+def damaged(line: Line, dialect: Dialect) -> ReadError:
     cells = dialect.split(line.text)
     words = [
         cell
@@ -121,35 +122,44 @@ def _damaged(line: Line, dialect: Dialect) -> ReadError:
 def _check_edges(table: Table, after: list[Line]) -> None:
     dialect, first_column = table.dialect, table.values[:, 0]
     if table.header and _is_broken_row(table.header[-1], dialect, first_column[:3]):
-        raise _damaged(table.header[-1], dialect)
+        raise damaged(table.header[-1], dialect)
     if not after or _COMMENT.match(after[0].text):
         return
     cells = dialect.split(after[0].text)
     if (
         all(dialect.value(cell) is not None or _NUMBER_START.fullmatch(cell) for cell in cells)
         or _is_broken_row(after[0], dialect, first_column[:-4:-1])
+        or dialect.is_mostly_numbers(after[0].text)
         or (dialect.text_columns and sum(map(is_number, dialect.values(after[0].text))) > 1)
     ):
-        raise _damaged(after[0], dialect)
+        raise damaged(after[0], dialect)
     # Rows after a line of rubbish were too few to make a table of their own.
     for line in after[1 : 2 * KEPT_LINES]:
-        if _is_next_to(dialect.values(line.text)[0], first_column[:-4:-1]):
-            raise _damaged(after[0], dialect)
+        if is_next_to(dialect.values(line.text)[0], first_column[:-4:-1]):
+            raise damaged(after[0], dialect)
 
 
 def _is_broken_row(line: Line, dialect: Dialect, edge: Array) -> bool:
     """Whether a line that borders on a table is one of its rows; `edge` runs inwards."""
-    if not _STARTS_LIKE_A_NUMBER.match(line.text):
+    if _COMMENT.match(line.text) or dialect.text_columns:
         return False
     values = dialect.values(line.text)
-    if len(values) == dialect.width and values[0] is None:
-        return all(map(is_number, values[1:])) and not dialect.text_columns
+    if values[0] is None:
+        return (
+            len(values) == dialect.width
+            and all(map(is_number, values[1:]))
+            and (
+                _STARTS_LIKE_A_NUMBER.match(line.text) is not None
+                or is_next_to(number_within(dialect.split(line.text)[0]), edge)
+            )
+        )
     if is_counter(np.array([v for v in values if v is not None])):
         return False
-    return _is_next_to(values[0], edge)
+    return is_next_to(values[0], edge)
 
 
-def _is_next_to(value: float | None, edge: Array) -> bool:
+def is_next_to(value: float | None, edge: Array) -> bool:
+    """Whether `value` would extend an axis by a step or so; `edge` runs inwards from its end."""
     if value is None or len(edge) < 2:
         return False
     step = edge[0] - edge[1]
@@ -177,8 +187,8 @@ def _check_last_number(lines: list[str], dialect: Dialect) -> None:
         cells = dialect.split(line)
         if len(cells) == dialect.width and is_number(dialect.value(cells[-1])):
             tails.append(len(cells[-1].lstrip("+-").lstrip("0123456789")))
-    if len(tails) < 20 or len(set(tails[:-1])) > 1:
+    cells = dialect.split(lines[-1])
+    if len(tails) < 20 or len(set(tails[:-1])) > 1 or not any(cells):
         return
-    last = dialect.split(lines[-1])[-1]
-    if tails[-1] < tails[0] or (tails[0] and last in ("", "-")):
+    if tails[-1] < tails[0] or cells[-1] in ("", "-"):
         raise ReadError(f"it is cut short in its last line ({excerpt(lines[-1][-40:])})")

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, Indices
 from ....errors import ReadError
 from ..axis import is_counter, is_monotonic
-from ..options import Options, option
+from ..options import Options, excerpt, option
 from ..spectrum import Spectra
 from .columns import coordinate_name, spectra_in_columns
-from .dialect import is_number
+from .dialect import number_within
 from .headings import AXIS_ROLES, Heading, Role, find_headings
-from .integrity import Table
-from .tables import Line
+from .integrity import Table, damaged, is_next_to
+from .tables import KEPT_LINES, Line
 
 # Fewer numbers than this are taken for headings or coordinates, not for a spectral axis.
 _FEWEST_AXIS_POINTS = 12
@@ -20,24 +20,35 @@ _FEWEST_AXIS_POINTS = 12
 def spectra_in(table: Table, options: Options) -> list[Spectra]:
     if options.axis is not None:
         return [_on_given_axis(table.values, options.axis, options.layout)]
-    top = _numeric_heading(table)
-    if top is None and len(table.values) > 1:
-        top_line, body = table.first_line, table.without_first_row()
-        top = _right_aligned(top_line, table)
-    else:
-        body = table
-    in_header = body is table
+    numeric_lines = [
+        line
+        for line in table.header[-2 * KEPT_LINES :]
+        if table.dialect.is_mostly_numbers(line.text)
+    ]
+    body = table if numeric_lines else table.without_first_row()
+    if len(body.values) == 0:
+        raise ReadError("it holds a single row of numbers, which is not a spectrum")
+    top = _right_aligned(numeric_lines[0] if numeric_lines else table.first_line, table)
+    headings = _text_headings(table)
     layout = options.layout or ("columns" if options.names_columns else None)
-    if top is not None and (layout or _guess_layout(body, top, in_header)) == "rows":
+    if layout is None and not numeric_lines and any(h.role in AXIS_ROLES for h in headings):
+        layout = "columns"
+    if (layout or _guess_layout(body, top)) == "rows":
+        if len(numeric_lines) > 1:
+            raise damaged(numeric_lines[-1], table.dialect)
+        if options.names_columns:
+            raise ReadError(f"in a table of rows, pick a spectrum with {option('spectrum')}")
         return [_spectra_in_rows(body, top)]
-    if layout == "rows":
-        raise ReadError("a table of rows needs a row of x values above its spectra")
-    if top is not None and not in_header and _heads_columns(table.values):
+    if not numeric_lines and _heads_columns(table.values, any(h.name for h in headings)):
         return spectra_in_columns(body, [Heading(cell) for cell in top], options)
+    return spectra_in_columns(table, headings, options)
+
+
+def _text_headings(table: Table) -> list[Heading]:
     filled = [False] * table.dialect.width
     for index in (*table.numeric_columns, *table.dialect.text_columns):
         filled[index] = True
-    return spectra_in_columns(table, find_headings(table.header, table.dialect, filled), options)
+    return find_headings(table.header, table.dialect, filled)
 
 
 def _right_aligned(line: Line, table: Table) -> list[str]:
@@ -51,18 +62,9 @@ def _numbers(cells: list[str], table: Table) -> Array:
     return np.array([np.nan if value is None else value for value in values])
 
 
-def _numeric_heading(table: Table) -> list[str] | None:
-    """The header line, if any, that has a number above most columns."""
-    for line in reversed(table.header[-4:]):
-        count = sum(map(is_number, table.dialect.values(line.text)))
-        if count > max(2, table.dialect.width / 2):
-            return _right_aligned(line, table)
-    return None
-
-
-def _heads_columns(values: Array) -> bool:
+def _heads_columns(values: Array, has_headings: bool) -> bool:
     """Whether the first row is a row of numeric headings, such as times or pandas' 0, 1, 2."""
-    if len(values) < 4:
+    if len(values) < 4 or has_headings:
         return False
     first, below = values[0], values[1:, 0]
     if np.isnan(first[0]):
@@ -75,7 +77,7 @@ def _is_even(values: Array) -> bool:
     return is_monotonic(values) and bool(steps.max() < 5 * np.median(steps))
 
 
-def _guess_layout(body: Table, top: list[str], in_header: bool) -> str:
+def _guess_layout(body: Table, top: list[str]) -> str:
     numbers = _numbers(top, body)
     across, down = numbers[np.isfinite(numbers)], body.values[:, 0]
     has_corner = bool(np.isnan(numbers[0]))
@@ -87,8 +89,6 @@ def _guess_layout(body: Table, top: list[str], in_header: bool) -> str:
         return "columns"
     if not has_corner:
         # The top row is an axis, or merely the first point of many spectra in order of strength.
-        if _has_named_axis(body) and not in_header:
-            return "columns"
         whole = np.append(numbers[0], down)
         if len(down) < 3 or not is_monotonic(whole):
             return "rows" if _is_even(across) and not is_counter(across) else "columns"
@@ -117,11 +117,6 @@ def _guess_layout(body: Table, top: list[str], in_header: bool) -> str:
     )
 
 
-def _has_named_axis(table: Table) -> bool:
-    headings = find_headings(table.header[:-1], table.dialect, [True] * table.dialect.width)
-    return any(heading.role in AXIS_ROLES for heading in headings)
-
-
 def _spectra_in_rows(table: Table, top: list[str]) -> Spectra:
     numbers = _numbers(top, table)
     is_point = np.isfinite(numbers)
@@ -131,8 +126,10 @@ def _spectra_in_rows(table: Table, top: list[str]) -> Spectra:
         raise ReadError("a table of rows needs a row of x values above its spectra")
     others = [index for index in table.numeric_columns if not is_point[index]]
     for index in others:
-        if index > points[0] and (index < points[-1] or not top[index]):
-            raise ReadError(f"the row of x values has no number above column {index}")
+        if _lacks_its_x(index, top, numbers[points], points, table):
+            raise ReadError(
+                f"the row of x values has {excerpt(top[index])}, not a number, above column {index}"
+            )
     corner = Heading(top[0])
     unnamed = ["x", "y", "z"] if len(others) in (2, 3) else []
     coordinates = {}
@@ -151,6 +148,18 @@ def _spectra_in_rows(table: Table, top: list[str]) -> Spectra:
         notes=[note],
         labels=[" ".join(words) for words in table.words],
         coordinates=coordinates,
+    )
+
+
+def _lacks_its_x(index: int, top: list[str], x: Array, points: Indices, table: Table) -> bool:
+    """Whether a column with no number above it holds intensities, not a coordinate."""
+    if points[0] < index < points[-1]:
+        return True
+    if not top[index]:
+        return index > points[-1] or (index > 0 and any(top[:index]))
+    edge = x[:2] if index < points[0] else x[:-3:-1]
+    return table.dialect.value(top[index]) is not None or is_next_to(
+        number_within(top[index]), edge
     )
 
 

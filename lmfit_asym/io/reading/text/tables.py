@@ -138,6 +138,7 @@ class _Scanner:
             table = _load(_fill_gaps(numeric, separator), separator, quoted, skipped)
         if table is None or table.shape[1] != dialect.width or np.isnan(table).all(axis=1).any():
             return False
+        table[np.isinf(table)] = np.nan
         if dialect.text_columns:
             rows = [self._leading_cells(line) for line in lines if line.strip()]
             if len(rows) != len(table):

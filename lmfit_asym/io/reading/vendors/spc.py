@@ -1,5 +1,6 @@
 """Galactic (Thermo GRAMS) SPC."""
 
+import ctypes
 import io
 import struct
 from pathlib import Path
@@ -30,6 +31,7 @@ _Y_UNITS = {
 }
 _CURRENT_VERSION = b"K"
 _HEADER_BYTES = 512
+_SUBFILE_HEADER_BYTES = 32
 _LOG_POINTER = slice(248, 252)
 _LOG_HEADER = struct.Struct("<I4xI52x")
 _FLOAT_EXPONENT = -128
@@ -47,16 +49,29 @@ def read_spc(path: Path) -> Contents:
     with guarded("SPC", low_level.__name__):
         check_within(0, _HEADER_BYTES, len(content))
         metadata = _log_entries(content)
+        data_end = int.from_bytes(content[_LOG_POINTER], "little") or len(content)
         # spc-io expects the log right after the data, which not all writers keep to.
         content[_LOG_POINTER] = bytes(4)
         file = low_level.SpcRaw.from_bytes_io(io.BytesIO(content))
         header = file.main_header
         if header.ftflgs.TXYXYS:
             return Contents([_spectra(header, sub.xarray, [sub], metadata) for sub in file.subs])
+        _check_all_read(file, content[:data_end])
         x = file.xarray
         if x is None:
             x = np.linspace(header.ffirst, header.flast, header.fnpts)
         return Contents([_spectra(header, x, file.subs, metadata)])
+
+
+def _check_all_read(file: Any, content: bytearray) -> None:
+    """Too low a count in the header would give a shorter spectrum on a stretched axis."""
+    used = _HEADER_BYTES + (0 if file.xarray is None else file.xarray.nbytes)
+    for sub in file.subs:
+        used += _SUBFILE_HEADER_BYTES + file.main_header.fnpts * ctypes.sizeof(sub.yarray_type)
+    check_within(0, used, len(content))
+    # A stray byte or two, or padding with zeros, is harmless.
+    if len(content[used:].rstrip(b"\0")) > 2:
+        raise ReadError("it is damaged: it holds more data than its header announces")
 
 
 def _log_entries(content: bytearray) -> dict[str, str]:

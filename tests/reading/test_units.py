@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from lmfit_asym.errors import ReadError
+from lmfit_asym.io.reading import read_spectrum
+
+X = np.linspace(540, 560, 21)
+ABSORBANCE = 0.05 + np.exp(-(((X - 550) / 2) ** 2))
+
+
+def save(folder, header, y, separator=","):
+    path = folder / "sample.csv"
+    np.savetxt(path, np.c_[X, y], delimiter=separator, header=header, comments="", encoding="utf-8")
+    return path
+
+
+@pytest.mark.parametrize(
+    ("header", "scale"),
+    [
+        ("cm-1,%T", 100),
+        ("Wavenumber,T (%)", 100),
+        ("Wavenumber,Transmittance", 100),
+        ("Wavenumber,Transmittance", 1),
+        ("x,Transmission [%]", 100),
+        ("Wavenumber,film\ncm-1,%T", 100),
+        ("波数,透過率", 100),
+        ("##YUNITS=%T", 100),
+        ("YUNITS,TRANSMITTANCE\nXYDATA", 1),
+        ("# wavenumber in 1/cm and transmittance in percent", 100),
+        ("# Wavenumber (cm-1) Transmittance (%)", 100),
+        ("#GR\nCM-1\n%T\n1.0\n0.0\n540\n1\n21\n8\n90\n9\n#DATA", 100),
+    ],
+)
+def test_transmittance_becomes_absorbance_with_a_note(tmp_path, header, scale):
+    path = save(tmp_path, header, scale * 10**-ABSORBANCE)
+    spectrum = read_spectrum(path)
+    assert_allclose(spectrum.y, ABSORBANCE)
+    assert spectrum.y_unit == "absorbance"
+    assert "converted to absorbance" in spectrum.notes[-1]
+    assert_allclose(read_spectrum(path, keep_transmittance=True).y, scale * 10**-ABSORBANCE)
+
+
+@pytest.mark.parametrize(
+    "header", ["", "x,5% TiO2", "x,transmission cell 2", "x,-log(transmittance)", "x,Reflectance"]
+)
+def test_nothing_else_is_converted(tmp_path, header):
+    assert_allclose(read_spectrum(save(tmp_path, header, ABSORBANCE)).y, ABSORBANCE)
+
+
+def test_the_user_can_state_transmittance_and_opaque_points_become_nan(tmp_path):
+    spectrum = read_spectrum(save(tmp_path, "", np.r_[0, -1, np.ones(19)]), y_unit="%T")
+    assert_allclose(spectrum.y, np.r_[np.nan, np.nan, np.full(19, 2)])
+    assert "zero or negative at 2 point(s)" in spectrum.notes[-1]
+
+
+def test_wavelength_becomes_raman_shift_only_given_the_laser(tmp_path):
+    path = save(tmp_path, "Wavelength (nm),Counts", ABSORBANCE)
+    assert "--laser" in read_spectrum(path).notes[-1]
+    spectrum = read_spectrum(path, laser=532)
+    assert spectrum.x[[0, -1]] == pytest.approx([278.474, 939.850], abs=1e-3)
+    assert (spectrum.x_unit, spectrum.y_unit) == ("cm-1", "counts")
+
+
+def test_the_laser_never_converts_an_axis_that_may_not_be_nm(tmp_path):
+    path = save(tmp_path, "", ABSORBANCE)
+    with pytest.raises(ReadError, match="--x-unit nm"):
+        read_spectrum(path, laser=532)
+    assert read_spectrum(path, laser=532, x_unit="nm").x_unit == "cm-1"
+    assert_allclose(read_spectrum(path, laser=532, x_unit="cm⁻¹").x, X)
