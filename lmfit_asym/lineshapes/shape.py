@@ -1,0 +1,117 @@
+"""What a band shape consists of, and the register of shapes by name."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..errors import InputError
+
+# A float or an array: formulas are elementwise and free of branches, so that they
+# broadcast under NumPy and also compile for scalars.
+Real = Any
+
+# Stands in for a width of zero; small enough for any unit, large enough not to overflow.
+MIN_WIDTH = 1e-30
+
+WIDTH = (0.0, np.inf)
+SHARE = (0.0, 1.0)
+COMMON_QUANTITIES = (
+    "height",
+    "fwhm",
+    "area",
+    "position",
+    "hwhm_low",
+    "hwhm_high",
+    "mean",
+    "k_as",
+)
+
+
+class Outline(NamedTuple):
+    """A band as read off a plot, from which any shape can be started."""
+
+    hwhm_low: float
+    hwhm_high: float
+    fraction: float = 0.5
+
+    @property
+    def hwhm(self) -> float:
+        return (self.hwhm_low + self.hwhm_high) / 2
+
+    @property
+    def skew(self) -> float:
+        """From -1 (all tail at low x) to 1 (all tail at high x)."""
+        return (self.hwhm_high - self.hwhm_low) / (self.hwhm_high + self.hwhm_low)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A band shape. Its curve is proportional to `amplitude` and moves with `center`.
+
+    The parameters after those two are its *form*.
+    """
+
+    name: str
+    parameters: tuple[str, ...]
+    #: ``formula(x, *arguments)`` gives the curve, then its partial in each parameter.
+    formula: Callable[..., tuple[Real, ...]]
+    #: The form that best matches an outline.
+    start: Callable[[Outline], tuple[float, ...]]
+    limits: Mapping[str, tuple[float, float]]
+    #: ``measure(*form)`` gives the quantities of the band with amplitude 1 at center 0.
+    measure: Callable[..., dict[str, Real]] | None = None
+    quantities: tuple[str, ...] = COMMON_QUANTITIES
+    #: Turns the parameters into the formula's arguments: the work that does not depend on x.
+    prepare: Callable[..., tuple[Real, ...]] | None = None
+    #: Parameters that must stay above zero.
+    widths: tuple[str, ...] = ("sigma",)
+    #: ``scales(*form)`` gives a sizeable change of each; by default a width's value, else 1.
+    scales: Callable[..., tuple[Real, ...]] | None = None
+    #: What makes the band symmetric: a value, or the name of a parameter to equal.
+    symmetric: Mapping[str, float | str] = field(default_factory=dict)
+    #: Given fitted values by name, a sentence when they need care.
+    caution: Callable[[Mapping[str, float]], str | None] | None = None
+    #: False when a value depends on other points of x, as with a transform.
+    elementwise: bool = True
+
+    def evaluate(self, x: Real, *values: Real) -> tuple[Real, ...]:
+        """The curve and its partials; `values` broadcast against `x`."""
+        return self.formula(x, *(values if self.prepare is None else self.prepare(*values)))
+
+    def curve(self, x: Real, *values: Real) -> Real:
+        return self.evaluate(np.asarray(x, dtype=np.float64), *values)[0]
+
+    def bounds(self, name: str) -> tuple[float, float]:
+        return self.limits.get(name, (-np.inf, np.inf))
+
+    def form_scales(self, *form: Real) -> tuple[Real, ...]:
+        if self.scales is not None:
+            return self.scales(*form)
+        return tuple(
+            np.maximum(value, MIN_WIDTH) if name in self.widths else 1.0
+            for name, value in zip(self.parameters[2:], form, strict=True)
+        )
+
+
+_SHAPES: dict[str, Shape] = {}
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def draws(shape: Shape) -> Callable[[Function], Function]:
+    """Register `shape` by name, and mark a model function as its curve."""
+
+    def mark(function: Function) -> Function:
+        _SHAPES[shape.name] = shape
+        function.band_shape = shape  # type: ignore[attr-defined]
+        return function
+
+    return mark
+
+
+def shape_named(name: str) -> Shape:
+    try:
+        return _SHAPES[name]
+    except KeyError:
+        raise InputError(f"unknown band shape {name!r}") from None

@@ -1,0 +1,117 @@
+"""The pseudo-Voigt with a sigmoidal width (Stancik and Brauns, Vib. Spectrosc. 47, 66, 2008)."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .measuring import find_apex, measure_curve, unit_curve
+from .shape import MIN_WIDTH, SHARE, WIDTH, Outline, Real, Shape, draws
+from .voigt import unit_pseudo_voigt
+
+# Past this exponent the width has shrunk by 1e43 and the curve counts as zero.
+_MAX_EXPONENT = 100.0
+
+
+def _sigmoidal(
+    x: Real,
+    amplitude: Real,
+    center: Real,
+    inverse: Real,
+    fraction: Real,
+    asymmetry: Real,
+    local: Real,
+) -> tuple[Real, ...]:
+    """`local` is 1 where the prefactor follows the width, and 0 where it is constant."""
+    d = x - center
+    exponent = asymmetry * d
+    growth = 0.5 * np.exp(np.minimum(exponent, _MAX_EXPONENT))
+    narrowing = 0.5 + growth
+    v = d * inverse * narrowing
+    unit, slope, by_fraction = unit_pseudo_voigt(v, fraction)
+    prefactor = inverse * (local * narrowing + (1 - local)) * (exponent < _MAX_EXPONENT)
+    scale = amplitude * prefactor
+    by_exponent = scale * (growth / narrowing) * (local * unit + v * slope)
+    return (
+        scale * unit,
+        prefactor * unit,
+        -scale * slope * inverse * narrowing - asymmetry * by_exponent,
+        -scale * inverse * (unit + v * slope),
+        scale * by_fraction,
+        d * by_exponent,
+    )
+
+
+def _prepare_local(
+    amplitude: Real, center: Real, sigma: Real, fraction: Real, asymmetry: Real
+) -> tuple[Real, ...]:
+    return amplitude, center, 1 / np.maximum(sigma, MIN_WIDTH), fraction, asymmetry, 1.0
+
+
+def _prepare_constant(
+    amplitude: Real, center: Real, sigma: Real, fraction: Real, asymmetry: Real
+) -> tuple[Real, ...]:
+    return amplitude, center, 1 / np.maximum(sigma, MIN_WIDTH), fraction, asymmetry, 0.0
+
+
+def _measure_local(sigma: Real, fraction: Real, asymmetry: Real) -> dict[str, Real]:
+    curve = unit_curve(STANCIK.evaluate, sigma, fraction, asymmetry)
+    return measure_curve(curve, find_apex(curve, sigma), sigma, 2 * sigma)
+
+
+def _measure_constant(sigma: Real, fraction: Real, asymmetry: Real) -> dict[str, Real]:
+    curve = unit_curve(STANCIK_CONSTANT.evaluate, sigma, fraction, asymmetry)
+    return measure_curve(curve, np.zeros_like(sigma), sigma, 2 * sigma)
+
+
+def _start(outline: Outline) -> tuple[float, ...]:
+    # To first order the half widths are sigma * (1 -+ asymmetry * sigma / 2).
+    skew = math.copysign(min(abs(outline.skew), 0.5), outline.skew)
+    return outline.hwhm, outline.fraction, -2 * skew / outline.hwhm
+
+
+STANCIK = Shape(
+    "stancik",
+    ("amplitude", "center", "sigma", "fraction", "asymmetry"),
+    _sigmoidal,
+    prepare=_prepare_local,
+    start=_start,
+    # The asymmetry is in 1/x, so no bound on it would suit every unit; any value is valid.
+    limits={"sigma": WIDTH, "fraction": SHARE},
+    measure=_measure_local,
+    scales=lambda sigma, fraction, asymmetry: (
+        np.maximum(sigma, MIN_WIDTH),
+        1.0,
+        1 / np.maximum(sigma, MIN_WIDTH) + np.abs(asymmetry),
+    ),
+    symmetric={"asymmetry": 0.0},
+)
+STANCIK_CONSTANT = replace(
+    STANCIK, name="stancik_constant", prepare=_prepare_constant, measure=_measure_constant
+)
+
+
+@draws(STANCIK)
+def stancik(
+    x: Real,
+    amplitude: float = 1.0,
+    center: float = 0.0,
+    sigma: float = 1.0,
+    fraction: float = 0.5,
+    asymmetry: float = 0.0,
+) -> Real:
+    """The curve of ``StancikModel(prefactor="local")``."""
+    return STANCIK.curve(x, amplitude, center, sigma, fraction, asymmetry)
+
+
+@draws(STANCIK_CONSTANT)
+def stancik_constant(
+    x: Real,
+    amplitude: float = 1.0,
+    center: float = 0.0,
+    sigma: float = 1.0,
+    fraction: float = 0.5,
+    asymmetry: float = 0.0,
+) -> Real:
+    """The curve of ``StancikModel(prefactor="constant")``."""
+    return STANCIK_CONSTANT.curve(x, amplitude, center, sigma, fraction, asymmetry)

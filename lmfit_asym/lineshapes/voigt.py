@@ -1,0 +1,168 @@
+"""The symmetric Gauss and Lorentz family: lmfit's own shapes, and the unit-height sum."""
+
+import math
+
+import numpy as np
+from scipy.special import wofz
+
+from .measuring import symmetric_quantities
+from .shape import MIN_WIDTH, SHARE, WIDTH, Real, Shape, draws
+
+LN2 = math.log(2)
+# Heights of the unit-area curves of half width 1.
+GAUSS_HEIGHT = math.sqrt(LN2 / math.pi)
+LORENTZ_HEIGHT = 1 / math.pi
+_SQRT_2 = math.sqrt(2)
+_SQRT_PI = math.sqrt(math.pi)
+_HWHM_PER_DEVIATION = math.sqrt(2 * LN2)
+
+
+def unit_pseudo_voigt(v: Real, fraction: Real) -> tuple[Real, Real, Real]:
+    """The pseudo-Voigt of area 1 and half width 1, with its partials in `v` and `fraction`."""
+    square = v * v
+    gauss = GAUSS_HEIGHT * np.exp(-LN2 * square)
+    cauchy = 1 / (1 + square)
+    lorentz = LORENTZ_HEIGHT * cauchy
+    gauss_part = (1 - fraction) * gauss
+    lorentz_part = fraction * lorentz
+    slope = -2 * v * (LN2 * gauss_part + lorentz_part * cauchy)
+    return gauss_part + lorentz_part, slope, lorentz - gauss
+
+
+def _invert_width(amplitude: Real, center: Real, sigma: Real) -> tuple[Real, ...]:
+    return amplitude, center, 1 / np.maximum(sigma, MIN_WIDTH)
+
+
+def _stretch(u: Real, unit: Real, slope: Real, amplitude: Real, inverse: Real) -> tuple[Real, ...]:
+    """From a unit curve in ``u = (x - center) / sigma`` to a band with its first three partials."""
+    factor = -amplitude * inverse * inverse
+    return (amplitude * inverse) * unit, inverse * unit, factor * slope, factor * (unit + u * slope)
+
+
+def _gaussian(x: Real, amplitude: Real, center: Real, inverse: Real) -> tuple[Real, ...]:
+    u = (x - center) * inverse
+    unit = np.exp(-0.5 * u * u) * (1 / (_SQRT_2 * _SQRT_PI))
+    return _stretch(u, unit, -u * unit, amplitude, inverse)
+
+
+def _lorentzian(x: Real, amplitude: Real, center: Real, inverse: Real) -> tuple[Real, ...]:
+    u = (x - center) * inverse
+    cauchy = 1 / (1 + u * u)
+    unit = LORENTZ_HEIGHT * cauchy
+    return _stretch(u, unit, -2 * u * unit * cauchy, amplitude, inverse)
+
+
+def _prepare_mixture(amplitude: Real, center: Real, sigma: Real, share: Real) -> tuple[Real, ...]:
+    return amplitude, center, 1 / np.maximum(sigma, MIN_WIDTH), share
+
+
+def _pseudo_voigt(
+    x: Real, amplitude: Real, center: Real, inverse: Real, fraction: Real
+) -> tuple[Real, ...]:
+    u = (x - center) * inverse
+    unit, slope, by_fraction = unit_pseudo_voigt(u, fraction)
+    value, by_amplitude, by_center, by_sigma = _stretch(u, unit, slope, amplitude, inverse)
+    return value, by_amplitude, by_center, by_sigma, (amplitude * inverse) * by_fraction
+
+
+def _voigt(x: Real, amplitude: Real, center: Real, inverse: Real, gamma: Real) -> tuple[Real, ...]:
+    z = (x - center + 1j * gamma) * (inverse / _SQRT_2)
+    w = wofz(z)
+    # Far out the exact derivative cancels to nothing, and its series takes over.
+    far = np.abs(z) > 100
+    reciprocal = 1 / (far * z * z + (1 - far))
+    series = (-1j / _SQRT_PI) * reciprocal * (1 + reciprocal * (1.5 + 3.75 * reciprocal))
+    slope = far * series + (1 - far) * (2j / _SQRT_PI - 2 * z * w)
+    norm = inverse / (_SQRT_2 * _SQRT_PI)
+    factor = -amplitude * norm * inverse
+    return (
+        amplitude * norm * w.real,
+        norm * w.real,
+        factor / _SQRT_2 * slope.real,
+        factor * (w + z * slope).real,
+        factor / _SQRT_2 * slope.imag,
+    )
+
+
+_PLAIN = ("amplitude", "center", "sigma")
+GAUSSIAN = Shape(
+    "gaussian",
+    _PLAIN,
+    _gaussian,
+    prepare=_invert_width,
+    start=lambda outline: (outline.hwhm / _HWHM_PER_DEVIATION,),
+    limits={"sigma": WIDTH},
+)
+LORENTZIAN = Shape(
+    "lorentzian",
+    _PLAIN,
+    _lorentzian,
+    prepare=_invert_width,
+    start=lambda outline: (outline.hwhm,),
+    limits={"sigma": WIDTH},
+)
+PSEUDO_VOIGT = Shape(
+    "pseudo_voigt",
+    (*_PLAIN, "fraction"),
+    _pseudo_voigt,
+    prepare=_prepare_mixture,
+    start=lambda outline: (outline.hwhm, outline.fraction),
+    limits={"sigma": WIDTH, "fraction": SHARE},
+)
+VOIGT = Shape(
+    "voigt",
+    (*_PLAIN, "gamma"),
+    _voigt,
+    prepare=_prepare_mixture,
+    # With gamma equal to sigma, as lmfit ties them, the half width is 1.8 sigma.
+    start=lambda outline: (outline.hwhm / 1.8, outline.hwhm / 1.8),
+    limits={"sigma": WIDTH, "gamma": WIDTH},
+    scales=lambda sigma, gamma: (sigma, sigma),
+)
+
+
+def _prepare_sum(
+    amplitude: Real, center: Real, sigma: Real, gauss_fraction: Real
+) -> tuple[Real, ...]:
+    """The sum is a pseudo-Voigt whose Lorentzian share is counted by height, not by area."""
+    lorentz_area = (1 - gauss_fraction) / LORENTZ_HEIGHT
+    area = lorentz_area + gauss_fraction / GAUSS_HEIGHT
+    fraction_rate = -1 / (LORENTZ_HEIGHT * GAUSS_HEIGHT * area * area)
+    return amplitude, center, 1 / np.maximum(sigma, MIN_WIDTH), lorentz_area / area, fraction_rate
+
+
+def _gauss_lorentz_sum(
+    x: Real, amplitude: Real, center: Real, inverse: Real, fraction: Real, fraction_rate: Real
+) -> tuple[Real, ...]:
+    value, by_amplitude, by_center, by_sigma, by_fraction = _pseudo_voigt(
+        x, amplitude, center, inverse, fraction
+    )
+    return value, by_amplitude, by_center, by_sigma, by_fraction * fraction_rate
+
+
+def _measure_sum(sigma: Real, gauss_fraction: Real) -> dict[str, Real]:
+    height = GAUSS_LORENTZ_SUM.curve(0.0, 1.0, 0.0, sigma, gauss_fraction)
+    return symmetric_quantities(height, sigma)
+
+
+GAUSS_LORENTZ_SUM = Shape(
+    "gauss_lorentz_sum",
+    (*_PLAIN, "gauss_fraction"),
+    _gauss_lorentz_sum,
+    prepare=_prepare_sum,
+    start=lambda outline: (outline.hwhm, 1 - outline.fraction),
+    limits={"sigma": WIDTH, "gauss_fraction": SHARE},
+    measure=_measure_sum,
+)
+
+
+@draws(GAUSS_LORENTZ_SUM)
+def gauss_lorentz_sum(
+    x: Real,
+    amplitude: float = 1.0,
+    center: float = 0.0,
+    sigma: float = 1.0,
+    gauss_fraction: float = 0.5,
+) -> Real:
+    """The curve of `GaussLorentzSumModel`."""
+    return GAUSS_LORENTZ_SUM.curve(x, amplitude, center, sigma, gauss_fraction)
