@@ -1,0 +1,126 @@
+"""The co-fit as a linear operator on the residual (Molecules 20, 12599, 2015)."""
+
+from typing import Any
+
+import numpy as np
+from lmfit import Model, Parameters
+from scipy import sparse
+
+from ..arrays import Array, Indices, as_floats
+from ..errors import InputError
+from ..signal.derivatives import derivative_matrix
+from ..solvers.covariance import Covariance, inverse_normal
+from ..solvers.separable import Elimination
+from .inputs import select_points
+from .problem import Problem
+
+
+class CoFitData:
+    """The points of the fit range with a margin around it, and the operator on their residual.
+
+    The margin gives every point of the range a centred window, where the spectrum allows.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        x: Any,
+        weight: float,
+        window: int,
+        fit_range: Any,
+        baseline: str | None,
+        weights: Any = None,
+        nan_policy: str = "raise",
+    ) -> None:
+        if baseline not in (None, "none", "dynamic"):
+            raise InputError(
+                f"a co-fit's baseline is 'dynamic' or None, not {baseline!r}; "
+                "to fit a line, add a LinearModel to the model"
+            )
+        if np.ndim(weight) or not 0 <= as_floats(weight, "weight") < np.inf:
+            raise InputError(f"the co-fit weight must be one number from 0 up, not {weight!r}")
+        self.weight, self.window, self.dynamic = float(weight), window, baseline == "dynamic"
+        inner = select_points(data, x, weights, fit_range, nan_policy).x
+        self.fit_range = low, high = float(inner.min()), float(inner.max())
+        axis = np.sort(select_points(data, x, weights, None, "omit").x)
+        half = window // 2 if isinstance(window, int | np.integer) else 0
+        first = max(int(np.searchsorted(axis, low) - half), 0)
+        last = min(int(np.searchsorted(axis, high, "right") - 1 + half), axis.size - 1)
+        self.x, self.data, self.weights, _ = select_points(
+            data, x, weights, (axis[first], axis[last]), "omit"
+        )
+        if self.weights is not None and not self.weights.all():
+            raise InputError("a co-fit cannot take zero weights; mask those points instead")
+        self.inside: Indices = np.flatnonzero((self.x >= low) & (self.x <= high))
+        if low == high:
+            raise InputError(f"the fit range holds only x = {low:g}")
+        self.ends = self.inside[[np.argmin(self.x[self.inside]), np.argmax(self.x[self.inside])]]
+
+        self.second_derivative = derivative_matrix(self.x, window)[self.inside]
+        spectrum = sparse.eye_array(self.x.size, format="csr")[self.inside]
+        if self.dynamic:
+            ends = sparse.eye_array(self.x.size, format="csr")[self.ends]
+            spectrum = spectrum - sparse.csr_array(self.line_shares(self.x[self.inside])) @ ends
+        self.operator = sparse.vstack([spectrum, self.weight * self.second_derivative]).tocsr()
+        if self.weights is not None:
+            self.operator = (
+                sparse.diags_array(np.tile(self.weights[self.inside], 2)) @ self.operator
+            )
+
+    def line_shares(self, x: Array) -> Array:
+        """The weights of the two end values in a straight line: (points, 2)."""
+        low, high = self.fit_range
+        return np.stack([high - x, x - low], axis=-1) / (high - low)
+
+    def baseline(self, bands_at_ends: Array, x: Array) -> Array:
+        """The line through data minus bands at the ends of the range; zero unless dynamic."""
+        return self.line_shares(x) @ (self.data[self.ends] - bands_at_ends) * self.dynamic
+
+
+class CoFitProblem(Problem):
+    """The residual is ``[data - model, weight * D2(data - model)]`` over the fit range."""
+
+    def __init__(self, model: Model, params: Parameters, points: CoFitData) -> None:
+        super().__init__(model, params, points.x, points.data, points.weights)
+        self.points = points
+        if points.dynamic and any(term.power < 2 for term in self.terms.powers):
+            raise InputError("use either baseline='dynamic' or a baseline in the model, not both")
+
+    @property
+    def ndata(self) -> int:
+        return self.points.inside.size
+
+    def transform(self, difference: Array) -> Array:
+        flat = self.points.operator @ difference.reshape(-1, self.x.size).T
+        return np.ascontiguousarray(flat.T).reshape(*difference.shape[:-1], -1)
+
+    def noise_map(self, jacobian: Array) -> Array:
+        """How unit noise at each point moves the gradient: (points, parameters)."""
+        moved = self.points.operator.T @ jacobian
+        return moved if self.weights is None else moved / self.weights[:, None]
+
+    def noise(self, theta: Array) -> Array:
+        """The spectrum half, less what a change of the parameters or of the line could take up.
+
+        At a high weight or with a dynamic baseline, that half also holds the fit's own error.
+        """
+        inside = self.points.inside[np.argsort(self.x[self.points.inside], kind="stable")]
+        curve, partials = self.curve_and_partials(theta)
+        x = self.x[inside]
+        line = [np.ones(x.size), x - x.mean()] if self.points.dynamic else []
+        weights = 1.0 if self.weights is None else self.weights[inside]
+        columns = (np.array([*partials[:, inside], *line]).reshape(-1, x.size) * weights).T
+        absorbed = Elimination(columns, np.ones(columns.shape[1], dtype=bool))
+        return absorbed.project((self.data - curve)[inside] * weights)
+
+    def noise_variance(self, theta: Array) -> float:
+        noise = self.noise(theta)
+        return float(noise @ noise) / max(self.ndata - theta.size - 2 * self.points.dynamic, 1)
+
+    def covariance(self, theta: Array, scale: bool = True) -> Covariance:
+        """Both halves of the residual hold the same noise, which ``inv(J.T @ J)`` ignores."""
+        jacobian = self.residual_and_jacobian(theta)[1]
+        plain = inverse_normal(jacobian, self.parameters.on_bound(theta))
+        response = self.noise_map(jacobian) @ plain.matrix
+        sandwich = Covariance(response.T @ response, plain.held, plain.undetermined)
+        return sandwich.scaled(self.noise_variance(theta)) if scale else sandwich

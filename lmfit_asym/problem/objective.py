@@ -1,0 +1,68 @@
+"""Residual functions for `lmfit.minimize` that have a problem object behind them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from lmfit import Minimizer, Parameters
+from lmfit.minimizer import MinimizerResult
+
+from ..arrays import Array
+from ..solvers.least_squares import DEFAULT_FTOL
+from .outcome import SOLVER_OPTIONS, correct_errors, propagate, solve_to_result
+from .pickling import picklable
+from .problem import Problem
+from .result import check_method
+
+
+class Objective(ABC):
+    _problem: Problem | None = None
+
+    @abstractmethod
+    def make_problem(self, params: Parameters) -> Problem:
+        """The problem that starts at `params`."""
+
+    @abstractmethod
+    def _post_fit(self, outcome: MinimizerResult) -> None:
+        """Add the models' derived quantities."""
+
+    def __call__(self, params: Parameters, *_: Any, **__: Any) -> Array:
+        if self._problem is None:
+            self._problem = self.make_problem(params)
+        return self._problem.residual_at(params)
+
+    def __getstate__(self) -> dict[str, Any]:
+        portable = {name: picklable(value) for name, value in vars(self).items()}
+        return portable | {"_problem": None}
+
+    def minimize(
+        self,
+        minimizer: Minimizer,
+        other_methods: Callable[..., MinimizerResult],
+        method: str,
+        params: Parameters | None,
+        options: dict[str, Any],
+    ) -> MinimizerResult:
+        """What `Minimizer.minimize` does with this objective: any method, and right errors."""
+        check_method(method)
+        params = minimizer.params if params is None else params
+        settings = {**minimizer.kws, **options}
+        max_nfev = settings.pop("max_nfev", None)
+        if method.lower().startswith("leasts") and settings.keys() <= SOLVER_OPTIONS:
+            ftol = settings.get("ftol", DEFAULT_FTOL)
+            outcome = solve_to_result(minimizer, self.make_problem(params), params, max_nfev, ftol)
+        else:
+            outcome = other_methods(minimizer, method, params, **options)
+            self.correct(outcome, minimizer.scale_covar)
+        outcome.notes = []
+        self._post_fit(outcome)
+        propagation = propagate(outcome)
+        if outcome.errorbars and outcome.covar is not None:
+            outcome.uvars = propagation.uncertain_values(outcome.covar)
+        minimizer.result = outcome
+        return outcome
+
+    def correct(self, outcome: MinimizerResult, scale_covar: bool) -> None:
+        """Give the outcome of one of lmfit's own minimisers the problem's statistics."""
+        if not hasattr(outcome, "undetermined") and not hasattr(outcome, "chain"):
+            correct_errors(outcome, self.make_problem(outcome.params), scale_covar)

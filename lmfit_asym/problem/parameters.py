@@ -1,0 +1,65 @@
+"""Quick copying and filling of `lmfit.Parameters`.
+
+Through lmfit's own methods every step parses and evaluates each expression again, which takes
+longer than the fit. Writing to its private attributes is confined to this module.
+"""
+
+from collections.abc import Iterable
+from copy import deepcopy
+from functools import cache
+from typing import Any
+
+from lmfit import Parameter, Parameters
+
+from .expressions import parse
+
+
+@cache
+def _blank_state() -> dict[str, Any]:
+    return vars(Parameter("blank", value=0.0))
+
+
+def _insert(params: Parameters, state: dict[str, Any]) -> Parameter:
+    parameter = Parameter.__new__(Parameter)
+    parameter.__dict__ = {**state, "_expr_eval": params._asteval, "_delay_asteval": False}
+    if parameter.expr and parameter._expr_ast is None:
+        parameter._expr_ast, names = parse(parameter.expr)
+        parameter._expr_deps = list(names)
+    dict.__setitem__(params, parameter.name, parameter)
+    params._asteval.symtable[parameter.name] = parameter._val
+    return parameter
+
+
+def copy_parameters(params: Parameters, names: Iterable[str] | None = None) -> Parameters:
+    """An independent copy, of all parameters or of `names`."""
+    copy = Parameters()
+    for symbol in params._asteval.user_defined_symbols():
+        if symbol not in params:
+            copy._asteval.symtable[symbol] = params._asteval.symtable[symbol]
+    for name in params if names is None else names:
+        parameter = _insert(copy, vars(params[name]))
+        if parameter.correl is not None:
+            parameter.correl = dict(parameter.correl)
+        if parameter.user_data is not None:
+            parameter.user_data = deepcopy(parameter.user_data)
+    return copy
+
+
+def add_derived(params: Parameters, name: str, expression: str) -> None:
+    """Add a constrained parameter without evaluating it yet."""
+    _insert(
+        params,
+        _blank_state() | {"name": name, "_expr": expression, "_vary": False, "init_value": None},
+    )
+
+
+def store_values(params: Parameters, names: Iterable[str], values: Iterable[float]) -> None:
+    """Set values, those of constrained parameters too, and leave the expressions in place."""
+    symbols = params._asteval.symtable
+    for name, value in zip(names, values, strict=True):
+        symbols[name] = params[name]._val = value
+
+
+def stored_value(parameter: Parameter) -> float:
+    """The value last computed, without evaluating the expression again."""
+    return parameter._val

@@ -1,0 +1,269 @@
+"""The problem object: residual and Jacobian of a fit on plain arrays."""
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from lmfit import Model, Parameters
+
+from ..arrays import Array, Mask
+from ..errors import InputError
+from ..solvers.covariance import Covariance, inverse_normal
+from ..solvers.least_squares import DEFAULT_FTOL, Solution, least_squares
+from ..solvers.separable import Elimination
+from .inputs import require_band
+from .parameter_map import ParameterMap
+from .parameters import copy_parameters, store_values
+from .terms import Terms
+
+# Sees each evaluation's parameters and residual; may raise `Stop`.
+Watcher = Callable[[Array, Array], None]
+
+
+class Problem:
+    """One model and one spectrum. The residual is ``weights * (data - model)``, as in lmfit.
+
+    `theta` is the vector of free parameters (see `ParameterMap`). A subclass that applies a
+    linear operator to the residual overrides `transform` and `covariance`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        params: Parameters,
+        x: Array,
+        data: Array,
+        weights: Array | None = None,
+        keywords: Mapping[str, Any] | None = None,
+    ) -> None:
+        """`keywords` are the model's independent variables; by default the first one is `x`."""
+        self.x, self.data, self.weights = x, data, weights
+        self.parameters = ParameterMap(params)
+        keywords = {axis_name(model): x} if keywords is None else keywords
+        self.terms = Terms(model, params, x, keywords)
+        self.arguments = self.parameters.select(self.terms.names)
+        for name in self.parameters.needs(self.terms.names):
+            if not np.isfinite(self.parameters.stored.get(name, 0.0)):
+                raise InputError(f"{name} has no finite start value")
+        if not self._agrees_with(model, params, keywords):
+            self.terms = Terms(model, params, x, keywords, analytic=False)
+            self.arguments = self.parameters.select(self.terms.names)
+        self._varying = self.arguments.varying()
+
+    def _agrees_with(self, model: Model, params: Parameters, keywords: Mapping[str, Any]) -> bool:
+        """Whether the terms are the model: options or a subclass can change a known function."""
+        if not self.terms.bands and not self.terms.powers:
+            return True
+        values = self.arguments.values(self.parameters.start)
+        if self.arguments.tied_rows:
+            params = copy_parameters(params)
+            store_values(params, self.terms.names, values.tolist())
+        widths = [
+            values[slot]
+            for band in self.terms.bands
+            for name, slot in zip(band.shape.parameters, band.slots, strict=True)
+            if name in band.shape.widths
+        ]
+        with np.errstate(all="ignore"):
+            ours, theirs = self.terms.evaluate(values)[0], model.eval(params, **keywords)
+            differs = np.abs(ours - theirs).max() > 1e-7 * np.abs(ours).max()
+        # At zero width lmfit's functions and ours use different stand-ins.
+        return not differs or min(widths, default=1.0) <= 0
+
+    @property
+    def ndata(self) -> int:
+        """The number of independent observations."""
+        return self.data.size
+
+    def require_band(self) -> None:
+        if self.terms.bands:
+            require_band(self.x, self.data)
+
+    def with_data(self, data: Array) -> Self:
+        """The same problem for other values at the same points."""
+        other = copy(self)
+        other.data = data
+        return other
+
+    def transform(self, difference: Array) -> Array:
+        """From ``data - model`` to the residual: linear, along the last axis."""
+        return difference if self.weights is None else difference * self.weights
+
+    def curve(self, theta: Array) -> Array:
+        """The model at the data's points; `theta` may hold a whole population."""
+        return self.terms.evaluate(self.arguments.values(theta))[0]
+
+    def curve_and_partials(self, theta: Array) -> tuple[Array, Array]:
+        """The model (..., points) and its partials (..., free parameters, points)."""
+        values, tied = self.arguments.evaluate(theta)
+        curve, by_argument = self.terms.evaluate(values, self._varying)
+        rows, columns = self.arguments.rows, self.arguments.columns
+        if self._one_row_each is not None:
+            partials = by_argument[..., self._one_row_each, :]
+        else:
+            partials = np.zeros((*theta.shape, self.x.size))
+            for row, column in zip(rows, columns, strict=True):
+                partials[..., column, :] += by_argument[..., row, :]
+        for row, (_, chain) in zip(self.arguments.tied_rows, tied, strict=True):
+            for column, factor in chain.items():
+                partials[..., column, :] += np.asarray(factor)[..., None] * by_argument[..., row, :]
+        return curve, partials
+
+    @cached_property
+    def _one_row_each(self) -> Any:
+        """The argument that each free parameter is, when each is exactly one."""
+        order = np.argsort(self.arguments.columns)
+        if np.array_equal(self.arguments.columns[order], np.arange(self.parameters.start.size)):
+            return self.arguments.rows[order]
+        return None
+
+    def residual(self, theta: Array) -> Array:
+        return self.transform(self.data - self.curve(theta))
+
+    def residual_at(self, params: Parameters) -> Array:
+        """The residual for the current values of `params`, whichever of them are free."""
+        values = np.array([params[name].value for name in self.terms.names], dtype=np.float64)
+        return self.transform(self.data - self.terms.evaluate(values)[0])
+
+    def noise(self, theta: Array) -> Array:
+        """What a minimum leaves of the weighted data, by rising x: a sample of the noise."""
+        return self.residual(theta)[np.argsort(self.x, kind="stable")]
+
+    def residual_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
+        """The residual (..., rows) and its Jacobian (..., rows, free parameters)."""
+        curve, partials = self.curve_and_partials(theta)
+        np.negative(partials, out=partials)
+        return self.transform(self.data - curve), self.transform(partials).swapaxes(-1, -2)
+
+    def _free_among(self, slots: list[int]) -> Mask:
+        names = {self.terms.names[slot] for slot in slots}
+        return np.array([name in names for name in self.parameters.free_names], dtype=bool)
+
+    @cached_property
+    def _used_once(self) -> Mask:
+        """Free parameters that enter the model in one place and through no constraint."""
+        tied = self.parameters.needs(self.terms.names[row] for row in self.arguments.tied_rows)
+        counts = np.bincount(self.arguments.columns, minlength=self.parameters.start.size)
+        return (counts == 1) & ~np.isin(self.parameters.free_names, tied)
+
+    @cached_property
+    def amplitudes(self) -> Mask:
+        """Free band amplitudes in which the model is linear."""
+        return self._free_among([band.slots[0] for band in self.terms.bands]) & self._used_once
+
+    @cached_property
+    def coefficients(self) -> Mask:
+        """Free polynomial coefficients in which the model is linear."""
+        return self._free_among([term.slot for term in self.terms.powers]) & self._used_once
+
+    @cached_property
+    def widths(self) -> Mask:
+        """Free parameters that must stay above zero."""
+        return self._free_among(
+            [
+                band.slots[band.shape.parameters.index(name)]
+                for band in self.terms.bands
+                for name in band.shape.widths
+            ]
+        )
+
+    def solve(
+        self,
+        start: Array | None = None,
+        *,
+        hold: Mask | None = None,
+        max_nfev: int | None = None,
+        ftol: float = DEFAULT_FTOL,
+        watcher: Watcher | None = None,
+    ) -> Solution:
+        """The nearest least-squares minimum; parameters in `hold` keep their start values."""
+        theta = np.array(self.parameters.start if start is None else start, dtype=np.float64)
+        lower, upper = self.parameters.lower, self.parameters.upper
+        if hold is not None:
+            lower, upper = np.where(hold, theta, lower), np.where(hold, theta, upper)
+        # A band of no width touches no point, so nothing would ever move it.
+        theta[self.widths & (theta <= 0)] = np.ptp(self.x) / 20
+        theta = np.clip(theta, lower, upper)
+
+        with np.errstate(all="ignore"):
+            residual, jacobian = self.residual_and_jacobian(theta)
+        if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
+            return Solution(theta, np.inf, 1, "the model is not finite at the start values")
+        constant = self.coefficients & np.isinf(lower) & np.isinf(upper)
+        baseline = Elimination(jacobian, constant)
+        theta = baseline.complete(theta, residual)
+        lower, upper = np.where(constant, theta, lower), np.where(constant, theta, upper)
+
+        def evaluate(point: Array) -> tuple[Array, Array]:
+            residual, jacobian = self.residual_and_jacobian(point)
+            if not constant.any():
+                if watcher is not None:
+                    watcher(point, residual)
+                return residual, jacobian
+            projected = baseline.project(residual)
+            if watcher is not None:
+                watcher(baseline.complete(point, residual), projected)
+            return projected, baseline.project(jacobian)
+
+        target = self.transform(self.data)
+        theta = self._rescaled(theta, baseline, residual, jacobian, lower, upper)
+        solution = least_squares(
+            evaluate,
+            theta,
+            lower,
+            upper,
+            positive=self.widths,
+            max_nfev=max_nfev,
+            ftol=ftol,
+            floor=1e-30 * float(target @ target),
+        )
+        if not constant.any():
+            return solution
+        return replace(solution, x=baseline.complete(solution.x, self.residual(solution.x)))
+
+    def _rescaled(
+        self,
+        theta: Array,
+        baseline: Elimination,
+        residual: Array,
+        jacobian: Array,
+        lower: Array,
+        upper: Array,
+    ) -> Array:
+        """Bring amplitudes that are orders of magnitude off to the size of the data.
+
+        The other partials are proportional to them, and would send the first step astray.
+        """
+        movable = self.amplitudes & (lower < upper)
+        columns = baseline.project(jacobian[:, movable])
+        bands = -columns @ theta[movable]
+        signal = baseline.project(residual) + bands
+        if not movable.any() or 0.01 * (signal @ signal) < bands @ bands < 100 * (signal @ signal):
+            return theta
+        pattern = theta[movable] if theta[movable].any() else np.ones(movable.sum())
+        bands = -columns @ pattern
+        if not bands @ bands > 0:
+            return theta
+        rescaled = theta.copy()
+        rescaled[movable] = pattern * (bands @ signal) / (bands @ bands)
+        return np.clip(rescaled, lower, upper)
+
+    def covariance(self, theta: Array, scale: bool = True) -> Covariance:
+        """With `scale`, the noise is estimated from the residual; else the weights are 1/noise."""
+        jacobian = self.residual_and_jacobian(theta)[1]
+        covariance = inverse_normal(jacobian, self.parameters.on_bound(theta))
+        return covariance.scaled(self.noise_variance(theta)) if scale else covariance
+
+    def noise_variance(self, theta: Array) -> float:
+        """The variance of a point of unit weight, estimated at a minimum."""
+        residual = self.residual(theta)
+        return float(residual @ residual) / max(self.ndata - theta.size, 1)
+
+
+def axis_name(model: Model) -> str:
+    """The independent variable that is the spectrum's axis."""
+    names = [str(name) for name in model.independent_vars]
+    return "x" if "x" in names or not names else names[0]

@@ -1,0 +1,258 @@
+"""The `ModelResult` whose least-squares fits run on the problem object."""
+
+import difflib
+import html
+import warnings
+from typing import Any
+
+import numpy as np
+from lmfit import Model, Parameters
+from lmfit.minimizer import SCALAR_METHODS, MinimizerResult
+from lmfit.model import ModelResult
+from scipy import special, stats
+
+from ..arrays import Array, as_floats
+from ..errors import FitWarning, InputError
+from ..solvers.least_squares import DEFAULT_FTOL
+from .diagnostics import Note, band_notes, bound_note, correlation_notes, names_on_bounds
+from .inputs import select_points
+from .outcome import SOLVER_OPTIONS, propagate, solve_to_result
+from .parameters import copy_parameters
+from .pickling import picklable
+from .problem import Problem, axis_name
+from .propagation import Propagation
+
+_METHODS = (
+    *("leastsq", "least_squares", "random_search", "brute", "basinhopping", "ampgo", "emcee"),
+    *("shgo", "dual_annealing", *SCALAR_METHODS, *map(str.lower, SCALAR_METHODS.values())),
+)
+
+
+def check_method(method: str) -> None:
+    """lmfit would silently run Nelder-Mead for a name that it does not know."""
+    name = method.lower() if isinstance(method, str) else ""
+    abbreviates = name.startswith(("leasts", "least_s")) or (
+        name and any(known.startswith(name) for known in SCALAR_METHODS)
+    )
+    if name not in _METHODS and not abbreviates:
+        close = difflib.get_close_matches(name, _METHODS, n=1)
+        advice = f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(_METHODS[:9])}"
+        raise InputError(f"unknown fitting method {method!r}; {advice}")
+
+
+def problem_of(result: ModelResult, params: Parameters | None = None) -> Problem:
+    """The problem behind any `ModelResult` of one spectrum, starting at `params` or its own."""
+    params = result.params if params is None else params
+    if isinstance(result, FitResult):
+        return result.make_problem(params)
+    return _plain_problem(result, params)
+
+
+def _plain_problem(result: ModelResult, params: Parameters) -> Problem:
+    axis = axis_name(result.model)
+    points = select_points(result.data, result.userkws.get(axis), result.weights, None, "omit")
+    keywords = {**result.userkws, axis: points.x}
+    return Problem(result.model, params, points.x, points.data, points.weights, keywords)
+
+
+class FitResult(ModelResult):
+    """An `lmfit.model.ModelResult` that also says what needs care.
+
+    Attributes
+    ----------
+    notes : list of str
+        Plain sentences on failure, bounds and doubtful bands; also in `fit_report`.
+    at_bounds : list of str
+        The free parameters that ended on a bound.
+    """
+
+    method: str
+    nan_policy: str
+    message: str
+    data: Array
+    weights: Array | None
+    userkws: dict[str, Any]
+
+    def __init__(self, model: Model, params: Parameters, **options: Any) -> None:
+        super().__init__(model, None, **options)
+        self.params = self.init_params = params
+        self.components = model.components
+        self.notes: list[str] = []
+        self.at_bounds: list[str] = []
+        self._uvars: dict[str, Any] | None = None
+
+    def make_problem(self, params: Parameters) -> Problem:
+        return _plain_problem(self, params)
+
+    def leastsq(
+        self, params: Parameters | None = None, max_nfev: int | None = None, **kws: Any
+    ) -> MinimizerResult:
+        """Least squares on the problem object; options of MINPACK's own go to lmfit's solver."""
+        options = {**self.kws, **kws}
+        if options.keys() - SOLVER_OPTIONS:
+            return super().leastsq(params, max_nfev, **kws)
+        params = self.params if params is None else params
+        ftol = options.get("ftol", DEFAULT_FTOL)
+        self.result = solve_to_result(self, self.make_problem(params), params, max_nfev, ftol)
+        return self.result
+
+    def fit(
+        self,
+        data: Any = None,
+        params: Parameters | None = None,
+        weights: Any = None,
+        method: str | None = None,
+        nan_policy: str | None = None,
+        **kwargs: Any,
+    ) -> None:
+        """Fit again, with whatever is given replaced; see `lmfit.model.ModelResult.fit`."""
+        check_method(method or self.method)
+        self.method = method or self.method
+        self.nan_policy = nan_policy or self.nan_policy
+        self._take_data(data, weights, kwargs)
+        start = copy_parameters(self.params if params is None else params)
+        outcome = self.minimize(method=self.method, params=start)
+        self.adopt(outcome, start)
+
+    def _take_data(self, data: Any, weights: Any, keywords: dict[str, Any]) -> None:
+        axis = axis_name(self.model)
+        keywords = {**self.userkws, **keywords}
+        if axis not in keywords:
+            raise InputError(f"the axis is missing: pass {axis}=...")
+        points = select_points(
+            self.data if data is None else data,
+            keywords[axis],
+            self.weights if weights is None else weights,
+            nan_policy=self.nan_policy,
+        )
+        for name, values in keywords.items():
+            if np.shape(values) == points.kept.shape:
+                keywords[name] = as_floats(values, name)[points.kept]
+        self.data, self.weights, self.userkws = points.data, points.weights, keywords
+        self.userargs = (self.data, self.weights)
+
+    def adopt(self, outcome: MinimizerResult, start: Parameters) -> None:
+        """Become the result of a minimisation that began at `start`."""
+        # Tells the bands' `post_fit` that errors and notes are taken care of here.
+        outcome.notes = []
+        self.model.post_fit(outcome)
+        propagate(outcome)
+        for name, value in vars(outcome).items():
+            if not name.startswith("_"):
+                setattr(self, name, value)
+        self.ci_out, self._uvars = None, None
+        self.init_params = start
+        self.init_values = self.model._make_all_args(start)
+        self.best_values = self.model._make_all_args(self.params)
+        self.init_fit = self.eval(start)
+        self.best_fit = self.eval()
+        misfit, spread = self.data - self.best_fit, self.data - self.data.mean()
+        self.rsquared = 1 - float(misfit @ misfit) / max(float(spread @ spread), 1e-300)
+        self._diagnose(outcome)
+
+    def _diagnose(self, outcome: MinimizerResult) -> None:
+        # Our solver lands on a bound, where lmfit's only approach it.
+        tolerance = 0 if self.method in ("leastsq", "random_search") and not self.call_kws else 1e-6
+        self.at_bounds = names_on_bounds(self.params, self.var_names, tolerance)
+        notes = [bound_note(self.params, name) for name in self.at_bounds]
+        if not self.success:
+            notes.insert(0, Note(f"{self.message} Do not use these values.", serious=True))
+        if undetermined := getattr(outcome, "undetermined", []):
+            text = f"The data do not determine {', '.join(undetermined)}: no error bars for them."
+            notes.append(Note(text, serious=True))
+        if self.weights is not None and (unweighted := np.count_nonzero(self.weights == 0)):
+            text = (
+                f"{unweighted} point(s) of zero weight count as data, as in lmfit, which "
+                "shrinks the error bars; mask them instead."
+            )
+            notes.append(Note(text))
+        for component in self.components:
+            notes += band_notes(component, self.params, self.userkws[axis_name(self.model)])
+        if self.covar is not None:
+            weighted = self.data * (1.0 if self.weights is None else self.weights)
+            noise = getattr(outcome, "_noise", None)
+            if noise is None:
+                noise = self.residual[np.argsort(self.userkws[axis_name(self.model)])]
+            notes += correlation_notes(noise, np.abs(weighted).max())
+        if self.at_bounds:
+            self.message = f"{self.message} On a bound: {', '.join(self.at_bounds)}."
+        self.notes = [note.text for note in notes]
+        for note in notes:
+            if note.serious:
+                warnings.warn(note.text, FitWarning, stacklevel=6)
+
+    @property
+    def uvars(self) -> dict[str, Any] | None:
+        """Correlated `uncertainties` values of all parameters, made when first asked for."""
+        if self._uvars is None and self.errorbars:
+            self._uvars = Propagation(self.params).uncertain_values(self.covar)
+        return self._uvars
+
+    @uvars.setter
+    def uvars(self, values: dict[str, Any] | None) -> None:
+        self._uvars = values
+
+    def eval_uncertainty(
+        self,
+        params: Parameters | None = None,
+        sigma: float = 1,
+        dscale: float = 0.01,
+        **kwargs: Any,
+    ) -> Array:
+        """The confidence band of the fitted curve, as in lmfit, from exact partials."""
+        if self.covar is None:
+            raise InputError("this fit has no covariance, so it has no confidence band")
+        params = self.params if params is None else params
+        keywords = {**self.userkws, **kwargs}
+        x = as_floats(keywords[axis_name(self.model)], "x")
+        keywords[axis_name(self.model)] = x.ravel()
+        level = sigma if sigma < 1 else special.erf(sigma / np.sqrt(2))
+        factor = stats.t.ppf((1 + level) / 2, self.nfree)
+
+        def variance(model: Model) -> Array:
+            return self._curve_variance(model, params, keywords).reshape(x.shape)
+
+        total = variance(self.model)
+        self.dely = factor * np.sqrt(total)
+        self.dely_predicted = factor * np.sqrt(total + self.redchi)
+        self.dely_comps = {
+            part.prefix or part._name: factor * np.sqrt(variance(part)) for part in self.components
+        }
+        return self.dely
+
+    def _curve_partials(self, model: Model, params: Parameters, keywords: dict[str, Any]) -> Array:
+        x = keywords[axis_name(self.model)]
+        problem = Problem(model, params, x, x, None, keywords)
+        return problem.curve_and_partials(problem.parameters.start)[1]
+
+    def _curve_variance(self, model: Model, params: Parameters, keywords: dict[str, Any]) -> Array:
+        partials = self._curve_partials(model, params, keywords)
+        return np.maximum(((self.covar @ partials) * partials).sum(0), 0)
+
+    def conf_interval(self, **kwargs: Any) -> Any:
+        """lmfit's profile intervals; `confidence_intervals` is quicker and does more."""
+        # lmfit's search leaves its working copy in place of the result's parameters.
+        stand_in = object.__new__(type(self))
+        stand_in.__dict__.update(vars(self))
+        self.ci_out = ModelResult.conf_interval(stand_in, **kwargs)
+        return self.ci_out
+
+    def fit_report(self, *args: Any, **kwargs: Any) -> str:
+        """lmfit's report, followed by the notes."""
+        lines = [super().fit_report(*args, **kwargs)]
+        if self.notes:
+            lines += ["[[Notes]]", *(f"    {note}" for note in self.notes)]
+        return "\n".join(lines)
+
+    def _repr_html_(self, *args: Any, **kwargs: Any) -> str:
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return super()._repr_html_(*args, **kwargs) + (f"<ul>{notes}</ul>" if notes else "")
+
+    def __getstate__(self) -> dict[str, Any]:
+        # lmfit's constant, polynomial and composite models hold local functions.
+        remade = {"_uvars": None, "components": None, "userfcn": None}
+        return vars(self) | remade | {"model": picklable(self.model)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self.components, self.userfcn = self.model.components, self.model._residual

@@ -1,0 +1,54 @@
+"""Covariance from a Jacobian, for as many parameters as the data determine."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Mask
+
+_SINGULAR = 1e-12
+
+
+@dataclass(frozen=True)
+class Covariance:
+    #: Zero in the rows of `held`; meaningless in those of `undetermined`.
+    matrix: Array
+    #: On a bound at which the parameter has no effect of its own, so counted as fixed.
+    held: Mask
+    #: Can change, alone or with others, without changing the fit.
+    undetermined: Mask
+
+    def scaled(self, variance: float) -> "Covariance":
+        return replace(self, matrix=self.matrix * variance)
+
+
+def inverse_normal(jacobian: Array, on_bound: Mask) -> Covariance:
+    """``inv(J.T @ J)``.
+
+    A parameter on a bound stays in where it can: leaving it out would claim that it is known
+    exactly, and shrink the errors of all that correlate with it.
+    """
+    matrix, loose = _pseudo_inverse(jacobian)
+    held = loose & on_bound
+    if held.any():
+        matrix, loose = _pseudo_inverse(np.where(held, 0.0, jacobian))
+    return Covariance(matrix, held, loose & ~held)
+
+
+def _pseudo_inverse(jacobian: Array) -> tuple[Array, Mask]:
+    normal = jacobian.T @ jacobian
+    norms = np.sqrt(normal.diagonal())
+    used = norms > 1e-150
+    matrix, loose = np.zeros_like(normal), ~used
+    if not used.any():
+        return matrix, loose
+    units = np.outer(norms[used], norms[used])
+    curvature, axes = np.linalg.eigh(normal[used][:, used] / units)
+    if curvature[0] < 1e-8 * curvature[-1]:
+        triangle = np.linalg.qr(jacobian[:, used] / norms[used], mode="r")
+        _, singular, right = np.linalg.svd(triangle)
+        curvature, axes = np.pad(singular, (0, len(right) - singular.size)) ** 2, right.T
+    kept = curvature > _SINGULAR**2 * curvature.max()
+    loose[used] = np.linalg.norm(axes[:, ~kept], axis=1) > 1e-5
+    matrix[np.ix_(used, used)] = (axes[:, kept] / curvature[kept]) @ axes[:, kept].T / units
+    return matrix, loose

@@ -1,0 +1,190 @@
+"""Bounded nonlinear least squares: a Levenberg-Marquardt trust region with an active set."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, Mask
+
+# Gives the residual (points,) and its Jacobian (points, parameters).
+Evaluate = Callable[[Array], tuple[Array, Array]]
+
+DEFAULT_FTOL = 1e-11
+_EPS = float(np.finfo(np.float64).eps)
+
+
+class Stop(Exception):
+    """Raised by `evaluate` to end the search at the best point so far."""
+
+
+@dataclass(frozen=True)
+class Solution:
+    x: Array
+    chisqr: float
+    nfev: int
+    #: Empty when the search converged, else why it ended.
+    failure: str = ""
+
+    @property
+    def success(self) -> bool:
+        return not self.failure
+
+
+def least_squares(
+    evaluate: Evaluate,
+    start: Array,
+    lower: Array,
+    upper: Array,
+    *,
+    positive: Mask | None = None,
+    max_nfev: int | None = None,
+    ftol: float = DEFAULT_FTOL,
+    floor: float = 0.0,
+) -> Solution:
+    """Minimise the sum of squares within bounds; a parameter with equal bounds is held.
+
+    `positive` marks parameters, such as widths, that may approach zero but never land on it.
+    The search ends when a step gains less than `ftol` of the sum, or the sum is below `floor`.
+    """
+    budget = 200 * (start.size + 5) if max_nfev is None else max_nfev
+    positive = np.zeros(start.size, dtype=bool) if positive is None else positive
+    with np.errstate(all="ignore"):
+        best, undecided = _descend(evaluate, start, lower, upper, positive, budget, ftol, floor)
+        if not undecided.any() or best.nfev >= budget:
+            return best
+        # A bound with no gradient may be a saddle, as at the ends of a profile index.
+        inward = np.where(best.x <= lower, 0.1, -0.1) * (upper - lower)
+        inside = np.where(undecided, best.x + inward, best.x)
+        other, _ = _descend(
+            evaluate, inside, lower, upper, positive, budget - best.nfev, ftol, floor
+        )
+    winner = other if other.chisqr < best.chisqr * (1 - 100 * ftol) else best
+    return replace(winner, nfev=best.nfev + other.nfev)
+
+
+def _descend(
+    evaluate: Evaluate,
+    start: Array,
+    lower: Array,
+    upper: Array,
+    positive: Mask,
+    budget: int,
+    ftol: float,
+    floor: float,
+) -> tuple[Solution, Mask]:
+    """One descent, and the parameters it leaves on a bound that nothing pushes them against."""
+    x = np.clip(start, lower, upper)
+    nothing = np.zeros(x.size, dtype=bool)
+    chisqr, nfev = np.inf, 1
+    try:
+        residual, jacobian = evaluate(x)
+        chisqr = float(residual @ residual)
+        normal = jacobian.T @ jacobian
+        if not np.isfinite(chisqr + normal.trace()):
+            return Solution(x, np.inf, 1, "the model is not finite at the start values"), nothing
+        scale = np.zeros(x.size)
+        radius = np.sqrt(chisqr)
+        converged = False
+        while chisqr > floor:
+            gradient = jacobian.T @ residual
+            norms = np.sqrt(normal.diagonal())
+            if converged:
+                flat = np.abs(gradient) <= 1e-4 * norms * np.sqrt(chisqr)
+                boxed = np.isfinite(upper - lower) & (upper > lower)
+                return Solution(x, chisqr, nfev), flat & boxed & ((x <= lower) | (x >= upper))
+            if nfev >= budget:
+                return Solution(x, chisqr, nfev, f"no convergence in {nfev} evaluations"), nothing
+
+            scale = np.maximum(0.7 * scale, norms)
+            pressed = ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
+            reachable = np.where(positive, np.maximum(lower, 0.2 * x), lower)
+            trial, damped = _bounded_step(
+                x,
+                residual,
+                jacobian,
+                normal,
+                scale,
+                radius,
+                ~pressed & (norms > 0),
+                reachable,
+                upper,
+            )
+            change = jacobian @ (trial - x)
+            predicted = -float(change @ (2 * residual + change))
+            length = float(np.linalg.norm(scale * (trial - x)))
+            if predicted <= _EPS * chisqr or length == 0:
+                # Cutting a step at the bounds can spoil it; a shorter one then still descends.
+                converged = length <= 1e-9 * np.sqrt(chisqr) or abs(predicted) <= _EPS * chisqr
+                radius = min(radius, length) / 4
+                continue
+
+            new_residual, new_jacobian = evaluate(trial)
+            nfev += 1
+            new_chisqr = float(new_residual @ new_residual)
+            new_normal = new_jacobian.T @ new_jacobian
+            gain = chisqr - new_chisqr if np.isfinite(new_chisqr + new_normal.trace()) else -np.inf
+            if gain < 0.25 * predicted:
+                radius = min(radius, length) * (0.5 if gain > 0 else 0.25)
+            elif gain > 0.75 * predicted or not damped:
+                radius = max(radius, 3 * length)
+            landed = np.any((trial != x) & ((trial <= lower) | (trial >= upper)))
+            converged = max(predicted, abs(gain)) <= ftol * chisqr and not (landed and gain > 0)
+            if gain > 0:
+                x, residual, jacobian = trial, new_residual, new_jacobian
+                chisqr, normal = new_chisqr, new_normal
+    except Stop as stop:
+        return Solution(x, chisqr, nfev, str(stop) or "stopped"), nothing
+    return Solution(x, chisqr, nfev), nothing
+
+
+def _bounded_step(
+    x: Array,
+    residual: Array,
+    jacobian: Array,
+    normal: Array,
+    scale: Array,
+    radius: float,
+    free: Mask,
+    lower: Array,
+    upper: Array,
+) -> tuple[Array, bool]:
+    """The next point: whatever would cross a bound stops on it, and the rest is solved again."""
+    trial, damped = x.copy(), False
+    shifted = residual
+    while free.any():
+        units = scale[free]
+        curvature, axes = np.linalg.eigh(normal[free][:, free] / np.outer(units, units))
+        if curvature[0] > 1e-11 * curvature[-1]:
+            slope = axes.T @ ((jacobian.T @ shifted)[free] / units)
+        else:
+            # Squaring the Jacobian lost its weak directions.
+            left, singular, right = np.linalg.svd(jacobian[:, free] / units, full_matrices=False)
+            kept = singular > 1e-14 * singular[0]
+            curvature, axes = singular[kept] ** 2, right[kept].T
+            slope = (singular * (left.T @ shifted))[kept]
+        damping = _damping(curvature, slope, radius)
+        damped = damping > 0
+        wanted = x[free] - axes @ (slope / (curvature + damping)) / units
+        allowed = np.clip(wanted, lower[free], upper[free])
+        trial[free] = allowed
+        inside = allowed == wanted
+        if inside.all():
+            break
+        free[free] = inside
+        shifted = residual + jacobian @ np.where(free, 0.0, trial - x)
+        trial[free] = x[free]
+    return trial, damped
+
+
+def _damping(curvature: Array, slope: Array, radius: float) -> float:
+    """The Marquardt parameter that brings the step down to about `radius` (Moré, 1978)."""
+    damping = 0.0
+    for _ in range(30):
+        step = slope / (curvature + damping)
+        square = float(step @ step)
+        if square <= (1.1 * radius) ** 2:
+            break
+        bend = float(step @ (step / (curvature + damping)))
+        damping += (np.sqrt(square) / radius - 1) * square / bend
+    return damping
