@@ -1,1 +1,46 @@
 """Asymmetric infrared and Raman band fitting for lmfit."""
+
+from importlib.metadata import version as _version
+
+from .analysis.auto import auto_fit
+from .errors import FitWarning, InputError, MissingExtraError, ReadError
+from .fitting.cofit import CoFitResidual, cofit
+from .fitting.weight_scan import scan_cofit_weight
+from .io.reading import read_spectra, read_spectrum
+from .models.bands import (
+    CabanaSandorfyModel,
+    CauchyGaussModel,
+    GaussLorentzSumModel,
+    HawranekModel,
+    KorepanovModel,
+    StancikModel,
+    StraussSymonsModel,
+)
+from .models.model_fit import fit
+from .plotting.fit import plot_fit
+from .registration import register as _register
+
+__version__ = _version("lmfit-asym")
+__all__ = [
+    "CabanaSandorfyModel",
+    "CauchyGaussModel",
+    "CoFitResidual",
+    "FitWarning",
+    "GaussLorentzSumModel",
+    "HawranekModel",
+    "InputError",
+    "KorepanovModel",
+    "MissingExtraError",
+    "ReadError",
+    "StancikModel",
+    "StraussSymonsModel",
+    "auto_fit",
+    "cofit",
+    "fit",
+    "plot_fit",
+    "read_spectra",
+    "read_spectrum",
+    "scan_cofit_weight",
+]
+
+_register()

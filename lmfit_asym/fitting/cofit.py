@@ -1,0 +1,228 @@
+"""Fitting a spectrum together with its second derivative."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from lmfit import Model, Parameters
+from lmfit.minimizer import MinimizerResult
+
+from ..arrays import Array, as_floats
+from ..errors import FitWarning, InputError
+from ..models.model_fit import require_model, start_parameters
+from ..problem.cofit import CoFitData, CoFitProblem
+from ..problem.objective import Objective
+from ..problem.problem import axis_name
+from ..problem.result import FitResult, check_method
+from ..signal.derivatives import derivative_matrix
+from ..solvers.covariance import inverse_normal
+
+
+class CoFitResidual(Objective):
+    """The co-fit's residual, as a function of `Parameters` for `lmfit.minimize`.
+
+    It is ``[data - model, weight * D2(data - model)]`` over the fit range; the arguments are
+    those of `cofit`. With this objective `lmfit.minimize` uses the analytic Jacobian, and after
+    any minimiser reports the corrected covariance.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: Any,
+        *,
+        x: Any,
+        weight: float = 30,
+        window: int = 9,
+        fit_range: tuple[float, float] | None = None,
+        baseline: str | None = None,
+        weights: Any = None,
+        nan_policy: str | None = None,
+    ) -> None:
+        require_model(model)
+        self.model = model
+        self._points = CoFitData(
+            data, x, weight, window, fit_range, baseline, weights, nan_policy or model.nan_policy
+        )
+
+    def make_problem(self, params: Parameters) -> CoFitProblem:
+        return CoFitProblem(self.model, params, self._points)
+
+    def _post_fit(self, outcome: MinimizerResult) -> None:
+        self.model.post_fit(outcome)
+        if hasattr(outcome, "chain"):
+            text = "A co-fit's residual is no likelihood, so the spread of these samples is wrong."
+            warnings.warn(text, FitWarning, stacklevel=2)
+
+
+class CoFitResult(FitResult):
+    """A `ModelResult` of a co-fit. `data` and `best_fit` cover the fit range.
+
+    Attributes
+    ----------
+    sd_abs, sd_der : float
+        Root-mean-square misfit of the spectrum and of its second derivative, without weights.
+    baseline : ndarray
+        The dynamic baseline, which `best_fit` and `eval` include; zero without one.
+    weight, window
+        As given to `cofit`.
+    """
+
+    def __init__(self, objective: CoFitResidual, params: Parameters, **options: Any) -> None:
+        super().__init__(objective.model, params, **options)
+        self._use(objective)
+
+    def _use(self, objective: CoFitResidual) -> None:
+        self.objective = self.userfcn = objective
+        points = self.points = objective._points
+        self.weight, self.window = points.weight, points.window
+        self.data = points.data[points.inside]
+        self.weights = None if points.weights is None else points.weights[points.inside]
+        self.userkws = {axis_name(self.model): points.x[points.inside]}
+        self.userargs = (self.data, self.weights)
+
+    def make_problem(self, params: Parameters) -> CoFitProblem:
+        return self.objective.make_problem(params)
+
+    def _take_data(self, data: Any, weights: Any, keywords: dict[str, Any]) -> None:
+        if data is not None or weights is not None or keywords:
+            raise InputError("a co-fit needs the margin around its range: call cofit for new data")
+
+    def adopt(self, outcome: MinimizerResult, start: Parameters) -> None:
+        self.objective.correct(outcome, self.scale_covar)
+        if hasattr(outcome, "chain"):
+            outcome.notes = []
+            self.objective._post_fit(outcome)
+        super().adopt(outcome, start)
+        self.baseline = self._line(self.params, self.userkws[axis_name(self.model)])
+        self.sd_abs = float(np.sqrt(np.mean((self.data - self.best_fit) ** 2)))
+        self.sd_der = float(np.sqrt(np.mean(np.subtract(*self.derivatives(2)) ** 2)))
+
+    def derivatives(self, order: int = 2) -> tuple[Array, Array]:
+        """The second or fourth derivative of the data and of the fit, over the fit range."""
+        points = self.points
+        if order == 2:
+            matrix = points.second_derivative
+        elif order == 4:
+            # Twice the filter, as one of degree four would be all noise.
+            matrix = points.second_derivative @ derivative_matrix(points.x, points.window)
+        else:
+            raise InputError(f"the order of the derivative is 2 or 4, not {order!r}")
+        return matrix @ points.data, matrix @ self._bands(self.params, points.x)
+
+    def _bands(self, params: Parameters, x: Array) -> Array:
+        return np.broadcast_to(self.model.eval(params, **{axis_name(self.model): x}), x.shape)
+
+    def _line(self, params: Parameters | None, x: Any) -> Array:
+        bands = self._bands(
+            self.params if params is None else params, self.points.x[self.points.ends]
+        )
+        return self.points.baseline(bands, as_floats(x, "x"))
+
+    def eval(self, params: Parameters | None = None, **kwargs: Any) -> Array:
+        """The fitted curve, with the dynamic baseline."""
+        x = {**self.userkws, **kwargs}[axis_name(self.model)]
+        return super().eval(params, **kwargs) + self._line(params, x)
+
+    def eval_components(self, params: Parameters | None = None, **kwargs: Any) -> dict[str, Array]:
+        """The model's components, and the dynamic baseline as ``"baseline"``."""
+        components = super().eval_components(params, **kwargs)
+        if self.points.dynamic:
+            x = {**self.userkws, **kwargs}[axis_name(self.model)]
+            components["baseline"] = self._line(params, x)
+        return components
+
+    def _curve_variance(self, model: Model, params: Parameters, keywords: dict[str, Any]) -> Array:
+        if model is not self.model or not self.points.dynamic:
+            return super()._curve_variance(model, params, keywords)
+        # The line follows the noise of the two end points, and moves against the bands.
+        problem = self.make_problem(params)
+        theta, points = problem.parameters.start, self.points
+        jacobian = problem.residual_and_jacobian(theta)[1]
+        plain = inverse_normal(jacobian, problem.parameters.on_bound(theta))
+        response = -problem.noise_map(jacobian) @ plain.matrix
+        shares = points.line_shares(keywords[axis_name(model)])
+        at_ends = problem.curve_and_partials(theta)[1][:, points.ends]
+        moves = response @ (self._curve_partials(model, params, keywords) - at_ends @ shares.T)
+        moves[points.ends] += (
+            shares / (1 if points.weights is None else points.weights[points.ends])
+        ).T
+        return (moves**2).sum(0) * (problem.noise_variance(theta) if self.scale_covar else 1.0)
+
+    def fit_report(self, *args: Any, **kwargs: Any) -> str:
+        """lmfit's report with the notes, and the co-fit's settings and two deviations."""
+        return (
+            f"{super().fit_report(*args, **kwargs)}\n[[Co-fit]]\n"
+            f"    weight = {self.weight:g}, window = {self.window} points\n"
+            f"    SD_abs = {self.sd_abs:.4g}\n    SD_der = {self.sd_der:.4g}"
+        )
+
+    def plot(self, fourth_derivative: bool = False, **labels: Any) -> Any:
+        """A figure of the second derivative, the spectrum with its bands, and both residuals.
+
+        `fourth_derivative` adds that as a check: it takes no part in the fit. `xlabel`, `ylabel`
+        and `title` label the figure.
+        """
+        from ..plotting.cofit import plot_cofit
+
+        return plot_cofit(self, fourth_derivative, **labels)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        self.userfcn = self.objective
+
+
+def cofit(
+    model: Model,
+    data: Any,
+    params: Parameters | None = None,
+    *,
+    x: Any,
+    weight: float = 30,
+    window: int = 9,
+    fit_range: tuple[float, float] | None = None,
+    baseline: str | None = None,
+    method: str = "leastsq",
+    weights: Any = None,
+    fit_kws: dict[str, Any] | None = None,
+    nan_policy: str | None = None,
+    max_nfev: int | None = None,
+) -> CoFitResult:
+    """Fit a spectrum and its second derivative at once (Molecules 20, 12599, 2015).
+
+    The derivative sharpens overlapping bands, so a fit must also get their shapes right.
+
+    Parameters
+    ----------
+    model : lmfit.Model
+    data, x : array_like, shape (points,)
+        Give more than the fit range: the derivative uses half a window beyond each end.
+    params : lmfit.Parameters, optional
+        Guessed by default.
+    weight : float
+        Multiplies the derivative's residual. It is in x units squared; 30 suits 1/cm, and 0 is
+        the standard fit. `scan_cofit_weight` helps to choose.
+    window : int
+        Points of the Savitzky-Golay filter, applied alike to data and model.
+    fit_range : (float, float), optional
+    baseline : {None, "dynamic"}
+        ``"dynamic"`` is a line through data minus bands at both ends of the range.
+    method, weights, fit_kws, nan_policy, max_nfev
+        As for `fit`.
+
+    Returns
+    -------
+    lmfit.model.ModelResult
+        With `sd_abs`, `sd_der` and `baseline`. Its errors allow for both halves of the residual
+        holding the same noise, and its degrees of freedom count each point once.
+    """
+    check_method(method)
+    objective = CoFitResidual(
+        model, data, x=x, weight=weight, window=window, fit_range=fit_range, baseline=baseline,
+        weights=weights, nan_policy=nan_policy,
+    )  # fmt: skip
+    points = objective._points
+    start = start_parameters(model, params, points.data[points.inside], points.x[points.inside])
+    result = CoFitResult(objective, start, method=method, max_nfev=max_nfev, **(fit_kws or {}))
+    result.fit()
+    return result

@@ -1,0 +1,82 @@
+"""The trade-off between fitting a spectrum and fitting its second derivative."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from lmfit import Model, Parameters
+
+from ..arrays import Array, as_floats
+from ..errors import FitWarning, InputError
+from ..tables import Table, Tabular
+from .cofit import CoFitResult, cofit
+
+# The recommended weight wins this share of the possible fall in SD_der...
+_ENOUGH = 0.8
+# ...unless that costs more than this factor in SD_abs.
+_AFFORDABLE = 3.0
+
+
+@dataclass(frozen=True, repr=False)
+class WeightScan(Tabular):
+    """Co-fits at rising `weights`, from the standard fit at 0, and the `recommended` one."""
+
+    weights: Array
+    sd_abs: Array
+    sd_der: Array
+    recommended: float
+    results: list[CoFitResult] = field(repr=False)
+
+    def table(self) -> Table:
+        rows = [
+            (weight, sd_abs, sd_der, self._remark(weight, result))
+            for weight, sd_abs, sd_der, result in zip(
+                self.weights, self.sd_abs, self.sd_der, self.results, strict=True
+            )
+        ]
+        notes = []
+        if self.sd_der.min() > 0.98 * self.sd_der[0]:
+            notes.append("No weight lowers SD_der by 2 %: the standard fit already matches it.")
+        return Table(("weight", "SD_abs", "SD_der", "remark"), rows, notes=notes)
+
+    def _remark(self, weight: float, result: CoFitResult) -> str:
+        return "recommended" if weight == self.recommended else "" if result.success else "failed"
+
+    def plot(self) -> Any:
+        """A figure of both deviations against the weight."""
+        from ..plotting.cofit import plot_weight_scan
+
+        return plot_weight_scan(self)
+
+
+def scan_cofit_weight(
+    model: Model,
+    data: Any,
+    params: Parameters | None = None,
+    *,
+    x: Any,
+    candidates: Sequence[float] = (1, 3, 10, 30, 100, 300, 1000, 3000),
+    **options: Any,
+) -> WeightScan:
+    """Co-fit at weight 0 and at each of `candidates`, all from the same start.
+
+    The recommended weight is the lowest that wins 80 % of the possible fall in SD_der, among
+    those that at most triple SD_abs. Other arguments are those of `cofit`.
+    """
+    weights = np.unique(np.append(as_floats(candidates, "candidates"), 0.0))
+    if weights.size < 2:
+        raise InputError("candidates must hold a weight above zero")
+    with warnings.catch_warnings():
+        # Each result keeps its notes.
+        warnings.simplefilter("ignore", FitWarning)
+        results = [cofit(model, data, params, x=x, weight=weights[0], **options)]
+        start = results[0].init_params
+        results += [cofit(model, data, start, x=x, weight=w, **options) for w in weights[1:]]
+    sd_abs, sd_der = np.array([(result.sd_abs, result.sd_der) for result in results]).T
+    usable = np.array([result.success for result in results]) & (sd_abs <= _AFFORDABLE * sd_abs[0])
+    usable[0] = True
+    gain = np.where(usable, sd_der[0] - sd_der, -np.inf)
+    recommended = weights[np.argmax(gain >= _ENOUGH * gain.max())]
+    return WeightScan(weights, sd_abs, sd_der, float(recommended), results)

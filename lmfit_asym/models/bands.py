@@ -1,0 +1,214 @@
+"""The closed-form band models."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from lmfit import Parameters
+
+from ..errors import InputError
+from ..lineshapes.korepanov import korepanov
+from ..lineshapes.products import (
+    HAWRANEK,
+    cabana_sandorfy,
+    cauchy_gauss,
+    hawranek,
+    profile_side,
+    strauss_symons,
+)
+from ..lineshapes.stancik import stancik, stancik_constant
+from ..lineshapes.voigt import gauss_lorentz_sum
+from .base import BandModel
+
+
+class _OneFunctionModel(BandModel):
+    _function: ClassVar[Any]
+
+    def __init__(
+        self,
+        independent_vars: Sequence[str] = ("x",),
+        prefix: str = "",
+        nan_policy: str = "raise",
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(type(self)._function, independent_vars, prefix, nan_policy, **kwargs)
+
+
+class StancikModel(BandModel):
+    """A pseudo-Voigt whose width changes sigmoidally across the band.
+
+    With ``d = x - center`` and `PV` lmfit's pseudo-Voigt of unit area::
+
+        s(d) = 2 * sigma / (1 + exp(asymmetry * d))
+        f(x) = amplitude * PV(d, s(d), fraction)
+
+    `asymmetry` is in units of 1/x. **A positive value tails to low x**, the opposite of
+    `KorepanovModel`; each keeps its paper's sign. At zero this is lmfit's `PseudoVoigtModel`.
+
+    Parameters
+    ----------
+    independent_vars, prefix, nan_policy
+        As for lmfit's models.
+    prefactor : {"local", "constant"}
+        ``"local"`` is the formula above, as printed; its maximum is at `position`, not `center`.
+        ``"constant"`` multiplies it by ``s(d) / sigma``, which puts the maximum at `center` and
+        agrees with the paper's Table 1.
+
+    References
+    ----------
+    A. L. Stancik and E. B. Brauns, Vib. Spectrosc. 47, 66 (2008).
+    """
+
+    def __init__(
+        self,
+        independent_vars: Sequence[str] = ("x",),
+        prefix: str = "",
+        nan_policy: str = "raise",
+        *,
+        prefactor: str = "local",
+        **kwargs: Any,
+    ) -> None:
+        if prefactor not in ("local", "constant"):
+            raise InputError(f"prefactor must be 'local' or 'constant', not {prefactor!r}")
+        self.prefactor = prefactor
+        function = stancik if prefactor == "local" else stancik_constant
+        super().__init__(function, independent_vars, prefix, nan_policy, **kwargs)
+
+
+class KorepanovModel(_OneFunctionModel):
+    """A pseudo-Voigt on a locally warped axis, with its maximum at `center`.
+
+    With ``d = x - center``, ``w = 2 * sigma`` and `PV` lmfit's pseudo-Voigt of unit area::
+
+        p(d) = 1 - asymmetry * (d / w) * exp(-d**2 / (8 * w**2))
+        f(x) = amplitude * PV(d * p(d), sigma, fraction)
+
+    `asymmetry` has no unit and is bounded to ±0.6; past ±0.4 the band may be two. **A positive
+    value tails to high x**, the opposite of `StancikModel`; each keeps its paper's sign. At zero
+    this is lmfit's `PseudoVoigtModel`. Beside the exact `fwhm` and `area`, a fit reports the
+    paper's polynomials as `fwhm_approx` and `area_approx`.
+
+    References
+    ----------
+    V. I. Korepanov and D. M. Sedlovets, Asymmetric fitting function for condensed-phase Raman
+    spectroscopy (2018).
+    """
+
+    _function = korepanov
+
+
+class HawranekModel(_OneFunctionModel):
+    """A Cauchy-Gauss product with its own width and profile on each side of `center`.
+
+    With ``d = x - center``, each side is::
+
+        height * exp(-(q * d)**2) / (1 + (p * d)**2)
+
+    `sigma` is the half width below `center` and `sigma_r` above it. `profile` and `profile_r`
+    are the indices ``p / (p + q)``: 1 is Cauchy, 0 is Gauss. `amplitude` is the total area. A fit
+    also reports `kurtosis_low` and `kurtosis_high`, the paper's eq. 6.
+
+    References
+    ----------
+    J. P. Hawranek, On the numerical description of asymmetric absorption bands (1971).
+    """
+
+    _function = hawranek
+
+    def to_paper(self, params: Parameters) -> dict[str, float]:
+        """The paper's a1 to a6 (eq. 4): height, p below, center, q below, p above, q above."""
+        values = [params[self.prefix + name].value for name in HAWRANEK.parameters]
+        _, center, sigma, sigma_r, profile, profile_r = values
+        p_low, q_low = np.sqrt(profile_side(profile)[:2]) / sigma
+        p_high, q_high = np.sqrt(profile_side(profile_r)[:2]) / sigma_r
+        found = (HAWRANEK.curve(center, *values), p_low, center, q_low, p_high, q_high)
+        return {f"a{i}": float(value) for i, value in enumerate(found, start=1)}
+
+    def from_paper(
+        self, a1: float, a2: float, a3: float, a4: float, a5: float, a6: float
+    ) -> Parameters:
+        """Parameters for the paper's a1 to a6; the inverse of `to_paper`."""
+        (sigma, profile), (sigma_r, profile_r) = _side_from_paper(a2, a4), _side_from_paper(a5, a6)
+        form = (sigma, sigma_r, profile, profile_r)
+        values = (a1 / HAWRANEK.curve(0.0, 1.0, 0.0, *form), a3, *form)
+        return self.make_params(False, **dict(zip(HAWRANEK.parameters, values, strict=True)))
+
+
+def _side_from_paper(p: float, q: float) -> tuple[float, float]:
+    """Half width and profile index; only the squares of `p` and `q` enter the curve."""
+    p, q = abs(p), abs(q)
+    if not 0 < p + q < np.inf:
+        raise InputError(f"a side needs finite shape parameters, not both zero; got {p} and {q}")
+    profile = p / (p + q)
+    cauchy, gauss = profile_side(profile)[:2]
+    return float((np.sqrt(cauchy) + np.sqrt(gauss)) / (p + q)), profile
+
+
+class CabanaSandorfyModel(_OneFunctionModel):
+    """A Lorentzian with half width `sigma` below `center` and `sigma_r` above it.
+
+    ::
+
+        f(x) = 2 * amplitude / (pi * (sigma + sigma_r)) / (1 + ((x - center) / half_width)**2)
+
+    This is `HawranekModel` with both profiles at 1.
+
+    References
+    ----------
+    A. Cabana and C. Sandorfy, Spectrochim. Acta 16, 335 (1960), as given by Hawranek (1971).
+    """
+
+    _function = cabana_sandorfy
+
+
+class CauchyGaussModel(_OneFunctionModel):
+    """The symmetric Cauchy-Gauss product, of area `amplitude` and half width `sigma`.
+
+    ::
+
+        f(x) = height * exp(-(q * (x - center))**2) / (1 + (p * (x - center))**2)
+
+    `profile` is ``p / (p + q)``: 1 is Cauchy, 0 is Gauss.
+
+    References
+    ----------
+    J. P. Hawranek, On the numerical description of asymmetric absorption bands (1971), eq. 3.
+    """
+
+    _function = cauchy_gauss
+
+
+class StraussSymonsModel(_OneFunctionModel):
+    """A Gauss-Lorentz product of area `amplitude` and half width `sigma` at every `beta`.
+
+    With ``u = (x - center) / sigma``::
+
+        f(x) = height * exp(-beta * ln(2) * u**2) / (1 + (2**(1 - beta) - 1) * u**2)
+
+    `beta` is 0 for Lorentz and 1 for Gauss.
+
+    References
+    ----------
+    Griffiths, Nerukh and Eremenko, Phys. Chem. Chem. Phys. 1, 3199 (1999), eq. 16, which lacks
+    the ``- 1``.
+    """
+
+    _function = strauss_symons
+
+
+class GaussLorentzSumModel(_OneFunctionModel):
+    """A Gaussian and a Lorentzian of one half width `sigma`, mixed by height.
+
+    With ``u = (x - center) / sigma``::
+
+        f(x) = height * (gauss_fraction * 2**(-u**2) + (1 - gauss_fraction) / (1 + u**2))
+
+    `amplitude` is the area. `gauss_fraction` is a share of the height, so it is not one minus the
+    `fraction` of lmfit's pseudo-Voigt, which is a share of the area.
+
+    References
+    ----------
+    Molecules 20, 12599 (2015), doi:10.3390/molecules200712599.
+    """
+
+    _function = gauss_lorentz_sum

@@ -1,0 +1,172 @@
+"""What all band models share: hints, guessing, the fast fit and composition."""
+
+import operator
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from lmfit import CompositeModel, Model, Parameters
+from lmfit.minimizer import MinimizerResult
+from lmfit.model import ModelResult
+
+from ..errors import FitWarning, InputError
+from ..lineshapes.shape import Shape
+from ..problem.diagnostics import band_notes, names_on_bounds
+from ..problem.expressions import quantity_expression
+from ..problem.outcome import propagate
+from ..problem.parameters import add_derived
+from ..problem.pickling import picklable
+from ..problem.problem import axis_name
+from .guess import guess_parameters
+from .model_fit import fit_model
+
+HINTED_QUANTITIES = ("height", "fwhm", "area")
+
+
+class _FastModel(Model):
+    """Fits on the problem object, and hands that on to what is built from it."""
+
+    def guess(self, data: Any, x: Any, negative: bool | None = None, **kwargs: Any) -> Parameters:
+        """Start values, skew included, for bands on any straight background.
+
+        Parameters
+        ----------
+        data, x : array_like, shape (points,)
+            The spectrum, in any order.
+        negative : bool, optional
+            Whether the bands point down. By default the data decide.
+        **kwargs
+            Values to use as given. A center says which band is meant; the other bands of a sum
+            take their places by rising position.
+        """
+        known = {self.prefix + self._strip_prefix(name): value for name, value in kwargs.items()}
+        return guess_parameters(self, data, x, negative, known)
+
+    def fit(
+        self,
+        data: Any,
+        params: Parameters | None = None,
+        weights: Any = None,
+        method: str = "leastsq",
+        iter_cb: Callable[..., Any] | None = None,
+        scale_covar: bool = True,
+        verbose: bool = False,
+        fit_kws: dict[str, Any] | None = None,
+        nan_policy: str | None = None,
+        calc_covar: bool = True,
+        max_nfev: int | None = None,
+        coerce_farray: bool = True,
+        **kwargs: Any,
+    ) -> ModelResult:
+        """As `lmfit.Model.fit`, with an analytic Jacobian; without `params` it guesses them."""
+        options: dict[str, Any] = {
+            "method": method,
+            "iter_cb": iter_cb,
+            "scale_covar": scale_covar,
+            "fit_kws": fit_kws,
+            "nan_policy": nan_policy,
+            "calc_covar": calc_covar,
+            "max_nfev": max_nfev,
+        }
+        is_spectrum = np.ndim(data) == 1 or np.ndim(kwargs.get(axis_name(self), 0)) < 2
+        if np.iscomplexobj(data) or not is_spectrum:
+            return Model.fit(self, data, params, weights, **options, **kwargs)
+        return fit_model(self, data, params, weights, kwargs, **options)
+
+    def __add__(self, other: Model) -> "BandComposite":
+        return BandComposite(self, other, operator.add)
+
+    def __sub__(self, other: Model) -> "BandComposite":
+        return BandComposite(self, other, operator.sub)
+
+    def __mul__(self, other: Model) -> "BandComposite":
+        return BandComposite(self, other, operator.mul)
+
+    def __truediv__(self, other: Model) -> "BandComposite":
+        return BandComposite(self, other, operator.truediv)
+
+
+class BandComposite(_FastModel, CompositeModel):
+    """A composite that starts with one of our bands. Unlike lmfit's, it guesses and pickles."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {"param_hints": self.param_hints, "nan_policy": self.nan_policy}
+        return type(self), (picklable(self.left), picklable(self.right), self.op), state
+
+
+class BandModel(_FastModel):
+    """A model for a function marked with its `Shape`."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        independent_vars: Sequence[str] = ("x",),
+        prefix: str = "",
+        nan_policy: str = "raise",
+        **kwargs: Any,
+    ) -> None:
+        unknown = kwargs.keys() - {"name", "param_names", *self._shape_of(function).parameters}
+        if unknown:
+            raise InputError(f"{type(self).__name__} has no option {min(unknown)!r}")
+        super().__init__(
+            function,
+            independent_vars=list(independent_vars),
+            prefix=prefix,
+            nan_policy=nan_policy,
+            **kwargs,
+        )
+        for name in self._shape.parameters:
+            low, high = self._shape.bounds(name)
+            limits = {"min": low, "max": high}
+            # A composite finds defaults by substring, and would take sigma's for sigma_r.
+            hint = {"value": self.def_vals[name]} if name in self.def_vals else {}
+            hint |= {key: limit for key, limit in limits.items() if np.isfinite(limit)}
+            self.param_hints[name] = hint | self.param_hints.get(name, {})
+        self._set_paramhints_prefix()
+
+    @staticmethod
+    def _shape_of(function: Any) -> Shape:
+        return function.band_shape
+
+    @property
+    def _shape(self) -> Shape:
+        return self._shape_of(self.func)
+
+    def _set_paramhints_prefix(self) -> None:
+        for name in HINTED_QUANTITIES:
+            expression = quantity_expression(self._shape, name, self.prefix)
+            self.param_hints.setdefault(name, {})["expr"] = expression
+
+    def make_params(self, verbose: bool = False, **kwargs: Any) -> Parameters:
+        """As `lmfit.Model.make_params`; names may be given with or without the prefix."""
+        # lmfit lets a hinted value override one that is given under its prefixed name.
+        plain = {self._strip_prefix(name): value for name, value in kwargs.items()}
+        return super().make_params(verbose=verbose, **plain)
+
+    def post_fit(self, fitresult: MinimizerResult) -> None:
+        """Add the remaining derived quantities to the result."""
+        params, shape = fitresult.params, self._shape
+        for name in shape.quantities:
+            if self.prefix + name not in params:
+                add_derived(
+                    params, self.prefix + name, quantity_expression(shape, name, self.prefix)
+                )
+        if not hasattr(fitresult, "notes"):
+            self._finish_stock_fit(fitresult)
+
+    def _finish_stock_fit(self, fitresult: MinimizerResult) -> None:
+        """A sum that starts with one of lmfit's models has no notes, so all come as warnings."""
+        params = fitresult.params
+        propagation = propagate(fitresult)
+        if hasattr(fitresult, "uvars"):
+            fitresult.uvars = propagation.uncertain_values(fitresult.covar)
+        texts = [note.text for note in band_notes(self, params) if note.serious]
+        own = [name for name in fitresult.var_names if name in self.param_names]
+        texts += [
+            f"{name} is on a bound, which lmfit's own solver may not leave and where it may give "
+            "no error bars: use lmfit_asym.fit, or put the band first in the sum."
+            for name in names_on_bounds(params, own, 1e-6)
+        ]
+        for text in texts:
+            warnings.warn(text, FitWarning, stacklevel=2)

@@ -1,0 +1,154 @@
+"""Fits any lmfit model to one spectrum on the problem object."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from lmfit import Model, Parameter, Parameters
+from lmfit.model import ModelResult
+
+from ..errors import InputError
+from ..problem.inputs import select_points
+from ..problem.parameters import copy_parameters
+from ..problem.problem import axis_name
+from ..problem.result import FitResult, check_method
+from .guess import guess_parameters
+
+
+def fit(
+    model: Model,
+    data: Any,
+    params: Parameters | None = None,
+    *,
+    x: Any,
+    weights: Any = None,
+    method: str = "leastsq",
+    fit_range: tuple[float, float] | None = None,
+    fit_kws: dict[str, Any] | None = None,
+    nan_policy: str | None = None,
+    scale_covar: bool = True,
+    max_nfev: int | None = None,
+) -> ModelResult:
+    """Fit any lmfit model to a spectrum.
+
+    Sums of our bands and of lmfit's Gaussian, Lorentzian, Voigt, pseudo-Voigt and polynomial
+    models get an analytic Jacobian; anything else is differentiated numerically.
+
+    Parameters
+    ----------
+    model : lmfit.Model
+    data, x : array_like, shape (points,)
+        The spectrum, in any order. Masked points are left out.
+    params : lmfit.Parameters, optional
+        Start values, bounds and constraints; not changed. Guessed by default.
+    weights : array_like, shape (points,), optional
+        Multiply the residual, as in lmfit: one over each point's standard deviation.
+    method : str
+        ``"leastsq"``, ``"random_search"`` or any other method of lmfit.
+    fit_range : (float, float), optional
+        Only points from one limit to the other, both included, are fitted and returned.
+    fit_kws : dict, optional
+        Options of the method.
+    nan_policy : {"raise", "omit"}, optional
+        What to do about NaN in the data; by default the model's.
+    scale_covar : bool
+        Whether errors are scaled to the residual, or the weights taken as exact.
+    max_nfev : int, optional
+        The most evaluations to spend.
+
+    Returns
+    -------
+    lmfit.model.ModelResult
+        With two more attributes: `notes`, sentences on what needs care, and `at_bounds`.
+    """
+    require_model(model)
+    points = select_points(data, x, weights, fit_range, nan_policy or model.nan_policy)
+    return fit_model(
+        model,
+        points.data,
+        params,
+        points.weights,
+        {axis_name(model): points.x},
+        method=method,
+        fit_kws=fit_kws,
+        nan_policy=nan_policy,
+        scale_covar=scale_covar,
+        max_nfev=max_nfev,
+    )
+
+
+def require_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"the model must be an lmfit Model instance, not {model!r:.60}")
+
+
+def start_parameters(
+    model: Model,
+    params: Parameters | None,
+    data: Any,
+    x: Any,
+    overrides: Mapping[str, Any] | None = None,
+    nan_policy: str | None = None,
+) -> Parameters:
+    """A checked copy of `params`, or a guess, with `overrides` applied."""
+    overrides = overrides or {}
+    if params is None:
+        known = {name: float(value) for name, value in overrides.items()}
+        start = guess_parameters(model, data, x, known=known, nan_policy=nan_policy)
+    elif isinstance(params, Parameters):
+        start = copy_parameters(params)
+    else:
+        raise InputError(f"params must be lmfit Parameters, not {type(params).__name__}")
+    for name, value in overrides.items():
+        if isinstance(value, Parameter):
+            start[name] = deepcopy(value)
+        elif name in start:
+            start[name].set(value=value)
+    missing = [
+        part.prefix + name
+        for part in model.components
+        for name in part._param_root_names
+        if part.prefix + name not in start
+    ]
+    if missing:
+        raise InputError(f"params lacks {', '.join(missing)}")
+    return start
+
+
+def fit_model(
+    model: Model,
+    data: Any,
+    params: Parameters | None,
+    weights: Any,
+    keywords: Mapping[str, Any],
+    *,
+    method: str,
+    fit_kws: dict[str, Any] | None,
+    nan_policy: str | None,
+    **options: Any,
+) -> FitResult:
+    """`keywords` are those of `Model.fit`: independent variables and start values."""
+    check_method(method)
+    axis, nan_policy = axis_name(model), nan_policy or model.nan_policy
+    if axis not in keywords:
+        raise InputError(f"the axis is missing: pass {axis}=...")
+    variables = {name: keywords[name] for name in keywords if name in model.independent_vars}
+    overrides = {name: keywords[name] for name in keywords if name not in variables}
+    for name in overrides.keys() - {axis, *model.param_names}:
+        raise InputError(f"{name!r} is neither a parameter nor a variable of the model")
+    variables[axis] = overrides.pop(axis, keywords[axis])
+    if np.ndim(data) == 0:
+        raise InputError(f"data must be a spectrum, not {data!r:.60}")
+    start = start_parameters(model, params, data, variables[axis], overrides, nan_policy)
+    result = FitResult(
+        model,
+        start,
+        method=method,
+        fcn_kws=variables,
+        nan_policy=nan_policy,
+        **options,
+        **(fit_kws or {}),
+    )
+    result.fit(data=data, weights=weights)
+    return result

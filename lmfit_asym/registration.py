@@ -1,0 +1,90 @@
+"""Everything that importing lmfit_asym adds to lmfit. Calls that use none of it are unchanged."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import lmfit.models
+import lmfit.parameter
+from lmfit import Minimizer, Parameters
+from lmfit.minimizer import MinimizerResult
+from lmfit.model import ModelResult
+
+from .lineshapes.quantities import band_quantity
+from .models import bands
+from .problem.objective import Objective
+from .problem.propagation import Propagation
+
+_MODELS = {
+    "Stancik": bands.StancikModel,
+    "Korepanov": bands.KorepanovModel,
+    "Hawranek": bands.HawranekModel,
+    "Cabana-Sandorfy": bands.CabanaSandorfyModel,
+    "Cauchy-Gauss": bands.CauchyGaussModel,
+    "Strauss-Symons": bands.StraussSymonsModel,
+    "Gauss-Lorentz Sum": bands.GaussLorentzSumModel,
+}
+_SYMBOL = band_quantity.__name__
+
+
+def _has_our_bands(params: Parameters) -> bool:
+    return any(_SYMBOL in (parameter.expr or "") for parameter in params.values())
+
+
+def _without_our_symbol(stock: Callable[..., Any]) -> Callable[..., Any]:
+    """Saved parameters that do not use our function must open where we are not installed."""
+
+    @wraps(stock)
+    def serialise(self: Parameters, *args: Any, **kwargs: Any) -> Any:
+        if _has_our_bands(self) or self._asteval.symtable.get(_SYMBOL) is not band_quantity:
+            return stock(self, *args, **kwargs)
+        del self._asteval.symtable[_SYMBOL]
+        try:
+            return stock(self, *args, **kwargs)
+        finally:
+            self._asteval.symtable[_SYMBOL] = band_quantity
+
+    return serialise
+
+
+def _with_quick_propagation(stock: Callable[..., Any]) -> Callable[..., Any]:
+    """lmfit's propagation is cubic in the number of expressions, and our bands bring many."""
+
+    @wraps(stock)
+    def create_uvars(self: Parameters, covar: Any = None) -> dict[str, Any]:
+        free = [parameter for parameter in self.values() if parameter.vary]
+        if covar is None or len(covar) != len(free) or not _has_our_bands(self):
+            return stock(self, covar)
+        for i, parameter in enumerate(free):
+            if parameter.stderr is None:
+                parameter.stderr = float(covar[i, i]) ** 0.5
+        propagation = Propagation(self)
+        propagation.set_errors(covar)
+        return propagation.uncertain_values(covar)
+
+    return create_uvars
+
+
+def _with_our_methods(stock: Callable[..., Any]) -> Callable[..., Any]:
+    """lmfit has no register of methods, and knows nothing of our objectives' Jacobians."""
+
+    @wraps(stock)
+    def minimize(
+        self: Minimizer, method: str = "leastsq", params: Parameters | None = None, **kws: Any
+    ) -> MinimizerResult:
+        if isinstance(self.userfcn, Objective) and not isinstance(self, ModelResult):
+            return self.userfcn.minimize(self, stock, method, params, kws)
+        return stock(self, method, params, **kws)
+
+    return minimize
+
+
+def register() -> None:
+    if _SYMBOL in lmfit.parameter.SCIPY_FUNCTIONS:
+        return
+    lmfit.parameter.SCIPY_FUNCTIONS[_SYMBOL] = band_quantity
+    lmfit.models.lmfit_models.update(_MODELS)
+    Minimizer.minimize = _with_our_methods(Minimizer.minimize)
+    Parameters.dumps = _without_our_symbol(Parameters.dumps)
+    Parameters.__reduce__ = _without_our_symbol(Parameters.__reduce__)
+    Parameters.create_uvars = _with_quick_propagation(Parameters.create_uvars)
