@@ -1,1 +1,5 @@
 """The lmfit-asym command."""
+
+from .main import main
+
+__all__ = ["main"]

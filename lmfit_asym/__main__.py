@@ -1,0 +1,8 @@
+"""Runs the command as ``python -m lmfit_asym``."""
+
+import sys
+
+from .cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

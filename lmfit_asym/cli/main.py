@@ -1,0 +1,63 @@
+"""Parses the command line, and turns bad input into one line and exit status 2."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from typing import NoReturn
+
+from ..errors import FitWarning, InputError, MissingExtraError
+
+# Each is a module with `add_options(parser)` and `run(args)`, which returns the exit status.
+_COMMANDS = {
+    "fit": "fit the bands of one spectrum",
+    "demo": "fit a synthetic spectrum, to see the program work",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="lmfit-asym",
+        description="Fit skewed and overlapping infrared and Raman bands.",
+        epilog="Exit status: 0 on success, 1 when a fit fails, 2 on bad input.",
+    )
+    parser.add_argument("--version", action="version", version=version("lmfit-asym"))
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        module = import_module(f"{__package__}.{name}")
+        # Abbreviations would break as options are added.
+        command = commands.add_parser(
+            name, help=summary, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_options(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    os.environ.setdefault("MPLBACKEND", "Agg")
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        args = _parser().parse_args(argv)
+        with warnings.catch_warnings():
+            # Every command prints these among its notes.
+            warnings.simplefilter("ignore", FitWarning)
+            return int(args.run(args))
+    except (InputError, MissingExtraError) as error:
+        print(f"lmfit-asym: error: {' '.join(str(error).split())}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("lmfit-asym: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
