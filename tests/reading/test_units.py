@@ -19,6 +19,7 @@ def save(folder, header, y, separator=","):
     ("header", "scale"),
     [
         ("cm-1,%T", 100),
+        ("x,T", 1),
         ("Wavenumber,T (%)", 100),
         ("Wavenumber,Transmittance", 100),
         ("Wavenumber,Transmittance", 1),
@@ -46,6 +47,18 @@ def test_transmittance_becomes_absorbance_with_a_note(tmp_path, header, scale):
 )
 def test_nothing_else_is_converted(tmp_path, header):
     assert_allclose(read_spectrum(save(tmp_path, header, ABSORBANCE)).y, ABSORBANCE)
+
+
+def test_transmittance_in_a_row(tmp_path):
+    lines = [["cm-1", *X], ["%T", *100 * 10**-ABSORBANCE]]
+    np.savetxt(tmp_path / "rows.csv", lines, fmt="%s", delimiter=",")
+    assert_allclose(read_spectrum(tmp_path / "rows.csv").y, ABSORBANCE)
+
+
+def test_a_mere_mention_of_transmittance_is_pointed_out(tmp_path):
+    spectrum = read_spectrum(save(tmp_path, "Transmittance cell, run 2, film", ABSORBANCE))
+    assert_allclose(spectrum.y, ABSORBANCE)
+    assert "--y-unit transmittance" in spectrum.notes[-1]
 
 
 def test_the_user_can_state_transmittance_and_opaque_points_become_nan(tmp_path):

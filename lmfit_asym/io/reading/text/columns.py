@@ -9,6 +9,7 @@ from ....errors import ReadError
 from ..axis import is_counter, is_monotonic
 from ..options import Options, excerpt, find_choice, listing, option
 from ..spectrum import Spectra
+from ..units import TRANSMITTANCE
 from .headings import AXIS_ROLES, Heading, Role
 from .integrity import Table
 
@@ -16,6 +17,9 @@ from .integrity import Table
 _FEWEST_CONSTANT_ROWS = 3
 # Noisy counts can repeat a few values by chance.
 _LONGEST_CHANCE_PERIOD = 5
+_FARTHEST_END_STEPS = 20
+# Fewer numbers than this are taken for headings or coordinates, not for a spectral axis.
+FEWEST_AXIS_POINTS = 12
 
 
 def coordinate_name(heading: str) -> str:
@@ -84,14 +88,13 @@ class _Columns:
             free = free[1:]
         first = free[0]
         if not _is_ordered(values[:, first]):
-            others = any(is_monotonic(values[:, index]) for index in free[1:])
-            if others or (len(free) > 2 and self.names[first].lower() != "x"):
+            if named := [index for index in free if self.names[index].lower() == "x"]:
+                return named[:1]
+            if not _is_shuffled_axis(values[:, first]) or is_monotonic(values[:, free[-1]]):
                 raise self._unclear_axis(f"{self._name(first)} is not in order")
-            if is_monotonic(values[1:, first]) and not self.names[first]:
-                raise ReadError(
-                    f"{self.table.first_line} is out of order with the rows below: "
-                    "if it belongs to the header, put # in front of it"
-                )
+        period = _period(values[:, first])
+        if period and period < min(FEWEST_AXIS_POINTS, len(values) / period):
+            raise self._unclear_axis(f"{self._name(first)} repeats {period} values")
         pairs = free[::2]
         if len(free) % 2 == 0 and all(_overlap(values[:, first], values[:, i]) for i in pairs[1:]):
             return pairs
@@ -146,6 +149,10 @@ class _Columns:
         used = {*axes, *spectra, *positions}
         if unused := [index for index in self.numeric if index not in used]:
             notes.append(f"Not used: {self._list(unused)}.")
+        if len(spectra) > 1 and (
+            ramps := [i for i in spectra[:10] if is_monotonic(self.values[:, i])]
+        ):
+            notes.append(f"Only rising or only falling, as an axis would: {self._list(ramps)}.")
         filled = {*self.numeric, *self.table.dialect.text_columns}
         if empty := [
             index for index, name in enumerate(self.names) if name and index not in filled
@@ -181,10 +188,30 @@ class _Columns:
 def _is_ordered(values: Array) -> bool:
     """Whether nearly all steps go one way, as in joined windows or one spectrum after another."""
     steps = np.diff(values[np.isfinite(values)])
-    if is_monotonic(values[1:]) and not is_monotonic(values):
-        return False
     with_trend = max(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
     return bool(with_trend > 0.9 * len(steps)) or _period(values) is not None
+
+
+def _is_shuffled_axis(values: Array) -> bool:
+    """Sorted, an axis has steps of one size, which intensities do not."""
+    steps = np.diff(np.sort(values[np.isfinite(values)]))
+    return steps.size > 0 and bool(0 < np.percentile(steps, 90) <= 3 * np.percentile(steps, 5))
+
+
+def _refuse_stray_ends(x: Array, table: Table) -> None:
+    """A row far off either end of the axis is a numeric header or footer, or damaged."""
+    if len(x) < FEWEST_AXIS_POINTS or not is_monotonic(x[1:-1]):
+        return
+    steps = np.diff(x)
+    usual = np.abs(steps[1:-1]).max()
+    for step, row in (
+        (steps[0], str(table.first_line)),
+        (steps[-1], f"the last row (x = {x[-1]:g})"),
+    ):
+        if abs(step) > _FARTHEST_END_STEPS * usual:
+            raise ReadError(
+                f"{row} lies far from the other rows: if it is not data, put # before it"
+            )
 
 
 def _overlap(first: Array, second: Array) -> bool:
@@ -240,6 +267,7 @@ def _long_form(
 def _block(columns: _Columns, x: int, ys: list[int], notes: list[str], several: bool) -> Spectra:
     values = columns.values
     has_x = ~np.isnan(values[:, x])
+    _refuse_stray_ends(values[has_x, x], columns.table)
     y = values.T[ys]
     if not has_x.all():
         notes = [*notes, f"{np.count_nonzero(~has_x)} row(s) without an x value are left out."]
@@ -248,7 +276,9 @@ def _block(columns: _Columns, x: int, ys: list[int], notes: list[str], several: 
         x=values[has_x, x],
         y=y,
         x_unit=columns.x_unit(x),
-        y_unit=columns.headings[ys[0]].y_unit,
+        y_unit=TRANSMITTANCE
+        if columns.names[ys[0]] == "T" and not several
+        else columns.headings[ys[0]].y_unit,
         notes=notes,
         labels=[columns.names[index] for index in ys] if several else [],
     )

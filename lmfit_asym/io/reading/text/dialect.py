@@ -28,6 +28,8 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
+_PAIR = rf"[-+]?[0-9]+,[0-9]+{_EXPONENT}"
+_PAIRS = re.compile(rf"{_PAIR}(, *{_PAIR})*")
 _TO_ASCII = str.maketrans("−–－＋．０１２３４５６７８９", "---+.0123456789")
 _TO_PYTHON = str.maketrans(",dD", ".ee")
 _SAMPLE_LINES = 150
@@ -37,12 +39,18 @@ _LARGEST_AXIS_VALUE = 100_000
 
 @dataclass(frozen=True)
 class Dialect:
-    """How a file writes its rows: `width` cells, of which `text_columns` hold words."""
+    """How a file writes its rows: `width` cells, of which `text_columns` hold words.
+
+    `closed` rows end in a separator. `paired` rows use a bare comma for everything, so that each
+    number is spread over two cells.
+    """
 
     separator: str | None
     decimal: str
     width: int = 1
     text_columns: tuple[int, ...] = ()
+    closed: bool = False
+    paired: bool = False
 
     def split(self, line: str) -> list[str]:
         if '"' in line:
@@ -55,6 +63,8 @@ class Dialect:
         elif self.separator is None:
             # Not str.split, which would also cut at the no-break space in "1 234,5".
             cells = re.split(r"[ \t]+", line.strip())
+        elif self.paired and _PAIRS.fullmatch(line.strip()):
+            cells = re.findall(r"[^,]+,[^,]+", line)
         else:
             cells = line.split(self.separator)
         return [cell.strip() for cell in cells]
@@ -104,7 +114,36 @@ def detect_dialect(lines: list[str], decimal: str | None) -> Dialect:
         and scores[replace(best, decimal=",")] == scores[best]
     ):
         best = _settle_decimal(best, starts)
+    whole = [line for line in sample if len(line) <= _SAMPLE_CHARACTERS]
+    if best.separator == "\t" and _is_aligned_with_tabs(best, whole):
+        best = replace(best, separator=None)
+    if best.separator == "," and decimal != "." and _has_paired_cells(whole, decimal == ","):
+        best = Dialect(",", ",", paired=True)
     return _with_shape(best, sample)
+
+
+def _is_aligned_with_tabs(dialect: Dialect, lines: list[str]) -> bool:
+    """Whether rows differ in their number of tabs, but not in their number of values."""
+    rows = [row for row in map(dialect.values, lines) if None not in row]
+    counts = {sum(map(is_number, row)) for row in rows}
+    return len(counts) == 1 and len(set(map(len, rows))) > 1
+
+
+def _has_paired_cells(lines: list[str], is_stated: bool) -> bool:
+    """Whether "960,50,12,05" is two numbers: no whole number is written "05"."""
+    rows = [line.strip() for line in lines if re.fullmatch(r"[-+\d,.eE ]+", line)]
+    if not rows or any("." in row for row in rows):
+        return False
+    is_shown = any(re.search(r",0\d", row) for row in rows)
+    is_spaced = all(re.fullmatch(rf"{_PAIR}(, +{_PAIR})+", row) for row in rows)
+    if not (is_stated or is_shown or is_spaced):
+        return False
+    if sum(_PAIRS.fullmatch(row) is not None for row in rows) < 0.9 * len(rows):
+        raise ReadError(
+            f"the commas in {excerpt(rows[-1])} seem to be both separators and decimal marks: "
+            f"export with another separator, or give {option('decimal', '.')} for whole numbers"
+        )
+    return True
 
 
 def _score(dialect: Dialect, lines: list[str]) -> float:
@@ -141,6 +180,7 @@ def _settle_decimal(dialect: Dialect, lines: list[str]) -> Dialect:
 def _with_shape(dialect: Dialect, lines: list[str]) -> Dialect:
     """Add the commonest width and text columns, counting a wide row for more than a narrow one."""
     shapes: Counter[tuple[int, tuple[int, ...]]] = Counter()
+    filled_to_the_end = set()
     cells_seen = 0
     for count, line in enumerate(reversed(lines)):
         values = dialect.values(line)
@@ -148,10 +188,13 @@ def _with_shape(dialect: Dialect, lines: list[str]) -> Dialect:
         if numbers > 1:
             text_columns = tuple(i for i, value in enumerate(values) if value is None)
             shapes[len(values), text_columns] += numbers
+            if is_number(values[-1]):
+                filled_to_the_end.add(len(values))
         cells_seen += len(values)
         if cells_seen > 20_000 and count >= 4:
             break
     if not shapes:
         return dialect
     width, text_columns = shapes.most_common(1)[0][0]
-    return replace(dialect, width=width, text_columns=text_columns)
+    closed = width not in filled_to_the_end and width - 1 not in text_columns
+    return replace(dialect, width=width, text_columns=text_columns, closed=closed)

@@ -8,7 +8,16 @@ from .dialect import Dialect
 from .tables import Line
 
 # Keys in lower case, without anything but letters and digits.
-_X_UNIT_KEYS = ("xunits", "xunit", "xaxisunit", "xaxisunits", "xdatakind", "axisunit1", "xlabel")
+_X_UNIT_KEYS = (
+    "xunits",
+    "xunit",
+    "xaxisunit",
+    "xaxisunits",
+    "xdatakind",
+    "axisunit1",
+    "xlabel",
+    "xaxismode",
+)
 _Y_UNIT_KEYS = ("yunits", "yunit", "yaxisunit", "yaxisunits", "dataunit", "axisunit0")
 _Y_NAME_KEYS = ("ylabel", "yaxis", "yaxismode", "ymode", "photometricmode", "measurementmode")
 _COUNT_KEYS = (

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import cached_property
+from string import digits
 
 import numpy as np
 
@@ -16,7 +17,9 @@ from .tables import KEPT_LINES, Line, Run, Scan
 _COMMENT = re.compile(r"""\s*["']?(#|//|%|;|!)""")
 _STARTS_LIKE_A_NUMBER = re.compile(r"""[\s"']*[-+]?[.,]?\d""")
 _NUMBER_START = re.compile(r"[-+]?[\d.,]*([eE][-+]?)?")
+_DATE_OR_RULE = re.compile(r"\s*(\d{1,4}([-/.])\d\d?\2\d{2,4}\b|\d\d?:\d\d|-{3})")
 _MOST_STRAY_ROWS = 15
+_FEWEST_ROWS_TO_SHOW_A_FORMAT = 20
 
 
 @dataclass
@@ -100,6 +103,8 @@ def _continues(first: Run, second: Run) -> bool:
     jump, others = steps[len(before) - 1], np.delete(steps, len(before) - 1)
     if others.size == 0 or not is_monotonic(ends):
         return False
+    if all(_COMMENT.match(line.text) for line in second.before):
+        return True
     return bool(jump <= (len(second.before) + 3) * others.max())
 
 
@@ -123,7 +128,7 @@ def _check_edges(table: Table, after: list[Line]) -> None:
     dialect, first_column = table.dialect, table.values[:, 0]
     if table.header and _is_broken_row(table.header[-1], dialect, first_column[:3]):
         raise damaged(table.header[-1], dialect)
-    if not after or _COMMENT.match(after[0].text):
+    if not after or _is_remark(after[0]):
         return
     cells = dialect.split(after[0].text)
     if (
@@ -139,9 +144,15 @@ def _check_edges(table: Table, after: list[Line]) -> None:
             raise damaged(after[0], dialect)
 
 
+def _is_remark(line: Line) -> bool:
+    return bool(
+        _COMMENT.match(line.text) or (_DATE_OR_RULE.match(line.text) and len(line.text) < 80)
+    )
+
+
 def _is_broken_row(line: Line, dialect: Dialect, edge: Array) -> bool:
     """Whether a line that borders on a table is one of its rows; `edge` runs inwards."""
-    if _COMMENT.match(line.text) or dialect.text_columns:
+    if _is_remark(line) or dialect.text_columns:
         return False
     values = dialect.values(line.text)
     if values[0] is None:
@@ -181,14 +192,19 @@ def _check_for_other_tables(text: list[Line], dialect: Dialect) -> None:
 
 
 def _check_last_number(lines: list[str], dialect: Dialect) -> None:
-    """In a column of fixed format, a shorter last number was cut off."""
-    tails = []
-    for line in lines:
-        cells = dialect.split(line)
-        if len(cells) == dialect.width and is_number(dialect.value(cells[-1])):
-            tails.append(len(cells[-1].lstrip("+-").lstrip("0123456789")))
-    cells = dialect.split(lines[-1])
-    if len(tails) < 20 or len(set(tails[:-1])) > 1 or not any(cells):
+    """Without a line end, a last number that is shorter than all before it was cut off."""
+    *rows, last_row = map(dialect.split, lines)
+    above = [row[-1].lstrip("+-") for row in rows if len(row) == len(last_row)]
+    above = [cell for cell in above if is_number(dialect.value(cell))]
+    if len(above) < _FEWEST_ROWS_TO_SHOW_A_FORMAT or not any(last_row):
         return
-    if tails[-1] < tails[0] or cells[-1] in ("", "-"):
-        raise ReadError(f"it is cut short in its last line ({excerpt(lines[-1][-40:])})")
+    last = last_row[-1].lstrip("+-")
+    if last and not is_number(dialect.value(last)):
+        return
+    tails = {len(cell.lstrip(digits)) for cell in above}
+    whole_digits = min(len(cell) - len(cell.lstrip(digits)) for cell in above)
+    if len(last) < whole_digits or (len(tails) == 1 and len(last.lstrip(digits)) < min(tails)):
+        raise ReadError(
+            f"it seems cut short in its last line ({excerpt(lines[-1][-40:])}): "
+            "if that line is complete, end it with a line break"
+        )

@@ -1,5 +1,7 @@
 """Whether a table's spectra run down its columns or along its rows."""
 
+import re
+
 import numpy as np
 
 from ....arrays import Array, Indices
@@ -7,14 +9,15 @@ from ....errors import ReadError
 from ..axis import is_counter, is_monotonic
 from ..options import Options, excerpt, option
 from ..spectrum import Spectra
-from .columns import coordinate_name, spectra_in_columns
+from ..units import y_unit_in
+from .columns import FEWEST_AXIS_POINTS, coordinate_name, spectra_in_columns
 from .dialect import number_within
 from .headings import AXIS_ROLES, Heading, Role, find_headings
 from .integrity import Table, damaged, is_next_to
 from .tables import KEPT_LINES, Line
 
-# Fewer numbers than this are taken for headings or coordinates, not for a spectral axis.
-_FEWEST_AXIS_POINTS = 12
+# R puts an X before numeric names.
+_DRESSED_X_VALUE = re.compile(r"X([\d.]+)|([\d.,]+) ?(?:cm\S{1,3}|1/cm|nm)")
 
 
 def spectra_in(table: Table, options: Options) -> list[Spectra]:
@@ -30,6 +33,8 @@ def spectra_in(table: Table, options: Options) -> list[Spectra]:
         raise ReadError("it holds a single row of numbers, which is not a spectrum")
     top = _right_aligned(numeric_lines[0] if numeric_lines else table.first_line, table)
     headings = _text_headings(table)
+    if not numeric_lines and (bare := _bare_x_values(headings)):
+        body, top, numeric_lines = table, bare, table.header[-1:]
     layout = options.layout or ("columns" if options.names_columns else None)
     if layout is None and not numeric_lines and any(h.role in AXIS_ROLES for h in headings):
         layout = "columns"
@@ -49,6 +54,14 @@ def _text_headings(table: Table) -> list[Heading]:
     for index in (*table.numeric_columns, *table.dialect.text_columns):
         filled[index] = True
     return find_headings(table.header, table.dialect, filled)
+
+
+def _bare_x_values(headings: list[Heading]) -> list[str] | None:
+    """The headings, if most are x values such as "960 cm-1", with only their numbers kept."""
+    found = [_DRESSED_X_VALUE.fullmatch(heading.name) for heading in headings]
+    if sum(map(bool, found)) < max(FEWEST_AXIS_POINTS, len(found) / 2):
+        return None
+    return [(m[1] or m[2]) if m else h.name for m, h in zip(found, headings, strict=True)]
 
 
 def _right_aligned(line: Line, table: Table) -> list[str]:
@@ -85,7 +98,7 @@ def _guess_layout(body: Table, top: list[str]) -> str:
         return "columns"
     if has_corner and body.dialect.text_columns[:1] == (0,) and len(across) > 4:
         return "rows"
-    if len(across) < _FEWEST_AXIS_POINTS:
+    if len(across) < FEWEST_AXIS_POINTS:
         return "columns"
     if not has_corner:
         # The top row is an axis, or merely the first point of many spectra in order of strength.
@@ -100,7 +113,7 @@ def _guess_layout(body: Table, top: list[str]) -> str:
         corner = Heading(top[0]).role
         if np.isnan(numbers[1]) and Heading(top[1]).role not in AXIS_ROLES:
             return "rows"
-        if len(down) < _FEWEST_AXIS_POINTS:
+        if len(down) < FEWEST_AXIS_POINTS:
             return "rows"
         if corner in AXIS_ROLES or np.isnan(numbers[1]):
             return "columns"
@@ -140,13 +153,16 @@ def _spectra_in_rows(table: Table, top: list[str]) -> Spectra:
     note = "Each row is a spectrum, and the top row is the axis."
     if coordinates:
         note += f" The other columns are the coordinates {', '.join(map(repr, coordinates))}."
+    labels = [" ".join(words) for words in table.words]
+    label_units = {y_unit_in(label) for label in set(labels)}
     contiguous = points[-1] - points[0] + 1 == len(points)
     return Spectra(
         x=numbers[points],
         y=table.values[:, points[0] : points[-1] + 1] if contiguous else table.values[:, points],
         x_unit=corner.x_unit if corner.role in AXIS_ROLES else "",
         notes=[note],
-        labels=[" ".join(words) for words in table.words],
+        y_unit=corner.y_unit or (label_units.pop() if len(label_units) == 1 else ""),
+        labels=labels,
         coordinates=coordinates,
     )
 

@@ -8,14 +8,14 @@ import numpy as np
 from ....arrays import Array
 from ....errors import ReadError
 from ..decoding import open_text
-from ..options import Options, excerpt
+from ..options import Options, excerpt, option
 from ..spectrum import Contents, Spectra
 from ..units import WAVENUMBER
 from .dialect import Dialect
 from .header import parse_header
 from .integrity import whole_tables
 from .layouts import spectra_in
-from .tables import scan
+from .tables import Line, scan
 
 _AGILENT_HEADER_LINES = 6
 
@@ -40,18 +40,29 @@ def read_text(path: Path, options: Options) -> Contents:
                     f"it is cut short: its header announces {header.points} points, "
                     f"but {found} follow"
                 )
+            y_unit = block.y_unit or header.y_unit or first_header.y_unit
+            hints = [] if y_unit or options.y_unit else _transmittance_hint(table.header)
             titled = len(tables) > 1 and len(block) == 1 and not block.labels
             blocks.append(
                 replace(
                     block,
                     x_unit=block.x_unit or header.x_unit or first_header.x_unit,
-                    y_unit=block.y_unit or header.y_unit or first_header.y_unit,
+                    y_unit=y_unit,
                     metadata=header.entries,
-                    notes=block.notes + file_notes,
+                    notes=block.notes + file_notes + hints,
                     labels=[header.title] if titled else block.labels,
                 )
             )
     return Contents(blocks)
+
+
+def _transmittance_hint(header: list[Line]) -> list[str]:
+    if not any("transmittance" in line.text.lower() for line in header):
+        return []
+    return [
+        "The header mentions transmittance, but not as the unit, so nothing is converted; "
+        f"if it is the unit, give {option('y_unit', 'transmittance')}."
+    ]
 
 
 def read_values(path: Path, options: Options) -> Array:

@@ -119,6 +119,8 @@ class _Scanner:
         dialect, separator = self.dialect, self.dialect.separator
         if not any(map(str.strip, lines)):
             return True
+        if dialect.paired:
+            return False
         numeric = lines
         if dialect.decimal == ",":
             # A point here separates thousands, which is left to the slow parser.
@@ -128,11 +130,9 @@ class _Scanner:
             else:
                 text = text.replace(",", ".")
             numeric = text.split("\n")
-        last = np.isnan(self.runs[-1].parts[-1][-1])
-        # Columns of words, and a last one left empty by a closing separator, are not numbers.
         skipped = dict.fromkeys(dialect.text_columns, _not_a_number)
-        if last[-1]:
-            skipped.setdefault(dialect.width - 1, _number_or_nan)
+        if dialect.closed:
+            skipped[dialect.width - 1] = _number_or_empty
         table = _load(numeric, separator, quoted, skipped)
         if table is None and separator is not None:
             table = _load(_fill_gaps(numeric, separator), separator, quoted, skipped)
@@ -181,15 +181,10 @@ class _Scanner:
         dialect = self.dialect
         if len(cells) > dialect.width and cells[dialect.width].startswith("#"):
             cells = cells[: dialect.width]
-        if any(cells[dialect.width :]) or len(cells) < dialect.width - 1:
+        if dialect.closed and len(cells) == dialect.width - 1:
+            cells = [*cells, ""]
+        if len(cells) < dialect.width or any(cells[dialect.width :]):
             return None
-        if len(cells) < dialect.width:
-            # A row may lack the closing separator that the others have.
-            if not (
-                self._in_table and dialect.width > 2 and np.isnan(self.runs[-1].parts[0][0, -1])
-            ):
-                return None
-            cells.append("")
         row = []
         for index, cell in enumerate(cells[: dialect.width]):
             value = math.nan if index in dialect.text_columns else dialect.value(cell)
@@ -207,9 +202,7 @@ def _not_a_number(cell: str) -> float:
     return math.nan
 
 
-def _number_or_nan(cell: str) -> float:
-    if "_" in cell:
-        raise ValueError(cell)
+def _number_or_empty(cell: str) -> float:
     return float(cell.strip() or "nan")
 
 

@@ -103,7 +103,8 @@ def _spectra(data: Any, metadata: dict[str, Any], notes: list[str]) -> Spectra:
         if len(y) < data.num_blocks:
             notes = [*notes, f"The series holds {len(y)} of its {data.num_blocks} spectra."]
         # brukeropus applies the scale factor to single spectra only.
-        y = y * np.where(data.params.csf == 0, 1.0, data.params.csf)[:, np.newaxis]
+        if not np.isin(data.params.csf, (0, 1)).all():
+            raise ReadError("a series with scale factors is not read: export it as text")
         if np.ptp(data.params.srt) > 0:
             coordinates["time"] = np.asarray(data.params.srt, dtype=np.float64)
     return Spectra(
