@@ -1,0 +1,62 @@
+"""The options for what happens to a spectrum before it is fitted."""
+
+import argparse
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.reading import Spectrum
+from ..signal.background import Background
+from ..signal.spikes import bridge_gaps, find_spikes
+
+
+def add_preprocessing_options(parser: argparse.ArgumentParser) -> Any:
+    """Add --despike, --background and --background-option, and return their group."""
+    group = parser.add_argument_group("before the fit", "These see the whole spectrum.")
+    group.add_argument("--despike", action="store_true", help="leave out cosmic-ray spikes")
+    group.add_argument(
+        "--background", metavar="METHOD", help="subtract a pybaselines background, such as arpls"
+    )
+    group.add_argument(
+        "--background-option", action="append", metavar="NAME=VALUE",
+        help="an option of that method, such as lam=1e6; repeat for several",
+    )  # fmt: skip
+    return group
+
+
+def background_options(args: argparse.Namespace) -> dict[str, Any]:
+    if args.background_option and args.background is None:
+        raise InputError("--background-option needs --background")
+    options = {}
+    for entry in args.background_option or ():
+        name, equals, text = entry.partition("=")
+        if not equals:
+            raise InputError(f"write a background option as NAME=VALUE, not {entry!r}")
+        options[name.strip()] = _value(text.strip())
+    return options
+
+
+def _value(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
+
+
+def preprocess(spectrum: Spectrum, args: argparse.Namespace) -> Spectrum:
+    """A spectrum free of NaN, without its spikes and background if asked, and with notes."""
+    x, y, notes = spectrum.x, spectrum.y, list(spectrum.notes)
+    options = background_options(args)
+    spikes = find_spikes(y[None])[0] if args.despike else np.zeros(y.size, dtype=bool)
+    if spikes.any():
+        places = ", ".join(f"{place:g}" for place in x[spikes][:8])
+        more = ", ..." if spikes.sum() > 8 else ""
+        notes.append(f"{spikes.sum()} point(s) are left out as spikes, at x = {places}{more}.")
+    if args.background is not None:
+        background = Background(x, args.background, options)
+        y = y - background(bridge_gaps(x, y[None], spikes[None])[0])
+        notes.append(background.note)
+    return replace(spectrum, x=x[~spikes], y=y[~spikes], notes=notes)

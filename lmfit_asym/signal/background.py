@@ -1,0 +1,55 @@
+"""A background estimated by a method of pybaselines, to subtract before a fit."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..extras import require
+
+
+class Background:
+    """One method with its options, for spectra on the ascending axis `x`."""
+
+    def __init__(self, x: Array, method: str, options: Mapping[str, Any] | None = None) -> None:
+        fitter = require("pybaselines", "baseline", "Subtracting a background").Baseline
+        methods = {
+            name: list(inspect.signature(function).parameters.values())[2:]
+            for name, function in inspect.getmembers(fitter, inspect.isfunction)
+            # The last two take several spectra, or none.
+            if not name.startswith("_") and name not in ("collab_pls", "interp_pts")
+        }
+        self.method, self.options = str(method).lower(), dict(options or {})
+        if self.method not in methods:
+            close = difflib.get_close_matches(self.method, methods, n=1)
+            advice = f"did you mean {close[0]!r}?" if close else "try arpls, asls, modpoly or snip"
+            raise InputError(f"pybaselines has no method {method!r} for one spectrum; {advice}")
+        known = [p.name for p in methods[self.method] if p.kind is not p.VAR_KEYWORD]
+        for name in self.options:
+            if name not in known:
+                raise InputError(f"{self.method} has no option {name!r}; use {', '.join(known)}")
+        self._estimate = getattr(fitter(x), self.method)
+
+    def __call__(self, y: Array) -> Array:
+        """The background of one finite spectrum."""
+        try:
+            with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+                background = self._estimate(y, **self.options)[0]
+        except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError) as error:
+            raise InputError(f"the background method {self.method} failed: {error}") from None
+        if not np.isfinite(background).all():
+            raise InputError(f"the background method {self.method} gave NaN or infinite values")
+        return background
+
+    @property
+    def note(self) -> str:
+        options = ", ".join(f"{name}={value}" for name, value in self.options.items())
+        return (
+            f"A background from pybaselines' {self.method}({options}) is subtracted first. The "
+            "error bars leave out its uncertainty, and it may take in the tails of bands."
+        )
