@@ -290,6 +290,8 @@ DAMAGED = {
             "short row": line(99, *Y[:9]).strip(),
         }.items()
     },
+    "last separator lost": with_line(PLAIN, -1, "1038.75@964.40"),
+    "word in a closed row": with_line(PLAIN.replace("\n", ",\n"), 0, "about 960,935.06,"),
     "cut in x": PLAIN[:-12],
     "cut after the separator": PLAIN[: PLAIN.rindex(",") + 1],
     "cut in y": PLAIN[:-3],

@@ -135,6 +135,7 @@ def _check_edges(table: Table, after: list[Line]) -> None:
         all(dialect.value(cell) is not None or _NUMBER_START.fullmatch(cell) for cell in cells)
         or _is_broken_row(after[0], dialect, first_column[:-4:-1])
         or dialect.is_mostly_numbers(after[0].text)
+        or _is_nearly_numeric(after[0].text)
         or (dialect.text_columns and sum(map(is_number, dialect.values(after[0].text))) > 1)
     ):
         raise damaged(after[0], dialect)
@@ -150,6 +151,12 @@ def _is_remark(line: Line) -> bool:
     )
 
 
+def _is_nearly_numeric(text: str) -> bool:
+    """Whether only a character or two keep a line from being a row of numbers."""
+    foreign = len(re.sub(r"""[-+\d.,;|eE\s"]""", "", text))
+    return foreign <= 2 and len(re.findall(r"\d+", text)) > 2
+
+
 def _is_broken_row(line: Line, dialect: Dialect, edge: Array) -> bool:
     """Whether a line that borders on a table is one of its rows; `edge` runs inwards."""
     if _is_remark(line) or dialect.text_columns:
@@ -158,7 +165,8 @@ def _is_broken_row(line: Line, dialect: Dialect, edge: Array) -> bool:
     if values[0] is None:
         return (
             len(values) == dialect.width
-            and all(map(is_number, values[1:]))
+            and None not in values[1:]
+            and any(map(is_number, values[1:]))
             and (
                 _STARTS_LIKE_A_NUMBER.match(line.text) is not None
                 or is_next_to(number_within(dialect.split(line.text)[0]), edge)

@@ -27,7 +27,7 @@ def read_text(path: Path, options: Options) -> Contents:
     file_notes = []
     if scanned.dialect.decimal == ",":
         file_notes.append("The decimal mark is a comma.")
-    if scanned.open_end and not footer:
+    if scanned.open_end:
         file_notes.append("The last line has no line end; check that the file is complete.")
     blocks = []
     first_header = parse_header(tables[0].header, scanned.dialect)
