@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..arrays import Array
+from .knots import ladder
 from .measuring import MEAN_WINDOW, measure_curve, side_moments, unit_curve
 from .shape import COMMON_QUANTITIES, MIN_WIDTH, SHARE, WIDTH, Outline, Real, Shape, draws
 from .voigt import GAUSS_HEIGHT, LORENTZ_HEIGHT, unit_pseudo_voigt
@@ -111,6 +112,12 @@ def _measure(sigma: Array, fraction: Array, asymmetry: Array) -> dict[str, Real]
     return found
 
 
+def _knots(sigma: float, fraction: float, asymmetry: float) -> Array:
+    sigma = max(sigma, MIN_WIDTH)
+    # A strong warp makes a shoulder that ends abruptly.
+    return ladder(sigma, sigma, 2 if abs(asymmetry) > 0.3 else 1)
+
+
 def _start(outline: Outline) -> tuple[float, ...]:
     # To first order the half widths are sigma * (1 -+ asymmetry / 2).
     asymmetry = float(np.clip(2 * outline.skew, -0.45, 0.45))
@@ -138,6 +145,7 @@ KOREPANOV = Shape(
     quantities=(*COMMON_QUANTITIES, "fwhm_approx", "area_approx"),
     symmetric={"asymmetry": 0.0},
     caution=_caution,
+    knots=_knots,
 )
 
 

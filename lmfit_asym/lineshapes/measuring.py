@@ -33,7 +33,7 @@ def unit_curve(evaluate: Callable[..., tuple[Real, ...]], *form: Real) -> Curve:
     return curve
 
 
-def _root(function: Callable[[Array], Array], a: Array, b: Array) -> Array:
+def find_root(function: Callable[[Array], Array], a: Array, b: Array) -> Array:
     """Illinois iteration inside brackets; scipy's elementwise solver costs ten times more."""
     at_a, at_b = function(a), function(b)
     tolerance = 1e-14 * np.maximum(np.abs(a), np.abs(b))
@@ -59,7 +59,7 @@ def find_apex(curve: Curve, scale: Real) -> Array:
     turning = (slope[..., :-1] >= 0) & (slope[..., 1:] <= 0)
     left = np.argmax(np.where(turning, value[..., :-1], -np.inf), axis=-1)[..., None]
     bracket = (np.take_along_axis(grid, index, -1) for index in (left, left + 1))
-    return _root(lambda d: curve(d)[1], *bracket)[..., 0]
+    return find_root(lambda d: curve(d)[1], *bracket)[..., 0]
 
 
 def find_half_widths(curve: Curve, apex: Real, scale: Real) -> tuple[Array, Array]:
@@ -72,7 +72,7 @@ def find_half_widths(curve: Curve, apex: Real, scale: Real) -> tuple[Array, Arra
         for s in signs
     ]
     inner = np.minimum(np.stack(last_above, axis=-1), _LADDER.size - 2)
-    distance = _root(
+    distance = find_root(
         lambda r: curve(apex + signs * r)[0] - half,
         scale * _LADDER[inner],
         scale * _LADDER[inner + 1],

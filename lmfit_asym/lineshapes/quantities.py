@@ -7,7 +7,9 @@ import numpy as np
 from ..arrays import Array
 from .shape import MIN_WIDTH, Real, Shape, shape_named
 
-_PROPORTIONAL = frozenset({"height", "area", "area_approx"})
+_PROPORTIONAL = frozenset(
+    {"height", "area", "area_approx", "fundamental_height", "fundamental_area"}
+)
 _LOCATED = frozenset({"position", "mean"})
 _RELATIVE_STEP = 1e-6
 
@@ -71,7 +73,7 @@ def quantities_with_partials(shape: Shape, *values: Real) -> dict[str, tuple[Arr
             partials[1] = 1.0
         found[name] = (_place(name, unit[0], amplitude, center), partials)
 
-    if shape.elementwise:
+    if shape.true_band is None:
         # A well-known height is often a small difference of poorly known terms, so its
         # partials must be the very ones that the fit used. The apex's own shift adds nothing.
         _, *at_apex = shape.evaluate(found["position"][0], *stacked)

@@ -1,5 +1,6 @@
 """What a band shape consists of, and the register of shapes by name."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
@@ -73,8 +74,15 @@ class Shape:
     symmetric: Mapping[str, float | str] = field(default_factory=dict)
     #: Given fitted values by name, a sentence when they need care.
     caution: Callable[[Mapping[str, float]], str | None] | None = None
-    #: False when a value depends on other points of x, as with a transform.
+    #: False when the formula is no plain expression that compiles, as with a transform or a sum.
     elementwise: bool = True
+    #: ``knots(*form)`` gives quadrature panels (see `knots.py`); by default they follow `widths`.
+    knots: Callable[..., Real] | None = None
+    #: The parameters of the correlation function, if the band comes from one.
+    dynamics: tuple[str, ...] = ()
+    #: Behind an instrument: the shape that the quantities describe, and the instrument's fwhm.
+    true_band: "Shape | None" = None
+    resolution: float = 0.0
 
     def evaluate(self, x: Real, *values: Real) -> tuple[Real, ...]:
         """The curve and its partials; `values` broadcast against `x`."""
@@ -96,22 +104,41 @@ class Shape:
 
 
 _SHAPES: dict[str, Shape] = {}
+_BUILDERS: dict[re.Pattern[str], Callable[..., Shape]] = {}
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def register(shape: Shape) -> Shape:
+    """Names end up in users' saved expressions, so one name must always mean one shape."""
+    _SHAPES[shape.name] = shape
+    return shape
+
+
+def builds(pattern: re.Pattern[str]) -> Callable[[Function], Function]:
+    """Mark a function that makes a shape from the groups of its name, when first asked for."""
+
+    def mark(function: Function) -> Function:
+        _BUILDERS[pattern] = function
+        return function
+
+    return mark
 
 
 def draws(shape: Shape) -> Callable[[Function], Function]:
     """Register `shape` by name, and mark a model function as its curve."""
 
     def mark(function: Function) -> Function:
-        _SHAPES[shape.name] = shape
-        function.band_shape = shape  # type: ignore[attr-defined]
+        function.band_shape = register(shape)  # type: ignore[attr-defined]
         return function
 
     return mark
 
 
 def shape_named(name: str) -> Shape:
-    try:
+    if name in _SHAPES:
         return _SHAPES[name]
-    except KeyError:
-        raise InputError(f"unknown band shape {name!r}") from None
+    for pattern, build in _BUILDERS.items():
+        if match := pattern.fullmatch(name):
+            return build(*match.groups())
+    advice = "; first make its CorrelationModel, from the same function" if ":" in name else ""
+    raise InputError(f"unknown band shape {name!r}{advice}")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .knots import ladder
 from .measuring import find_apex, measure_curve, unit_curve
 from .shape import MIN_WIDTH, SHARE, WIDTH, Outline, Real, Shape, draws
 from .voigt import unit_pseudo_voigt
@@ -64,6 +65,12 @@ def _measure_constant(sigma: Real, fraction: Real, asymmetry: Real) -> dict[str,
     return measure_curve(curve, np.zeros_like(sigma), sigma, 2 * sigma)
 
 
+def _knots(sigma: float, fraction: float, asymmetry: float) -> Real:
+    sigma = max(sigma, MIN_WIDTH)
+    # The steep side falls as the exponential of an exponential.
+    return ladder(sigma / (1 + abs(asymmetry) * sigma), 2 * sigma, 2)
+
+
 def _start(outline: Outline) -> tuple[float, ...]:
     # To first order the half widths are sigma * (1 -+ asymmetry * sigma / 2).
     skew = math.copysign(min(abs(outline.skew), 0.5), outline.skew)
@@ -85,6 +92,7 @@ STANCIK = Shape(
         1 / np.maximum(sigma, MIN_WIDTH) + np.abs(asymmetry),
     ),
     symmetric={"asymmetry": 0.0},
+    knots=_knots,
 )
 STANCIK_CONSTANT = replace(
     STANCIK, name="stancik_constant", prepare=_prepare_constant, measure=_measure_constant

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from scipy.special import wofz
 
+from .knots import ladder
 from .measuring import symmetric_quantities
-from .shape import MIN_WIDTH, SHARE, WIDTH, Real, Shape, draws
+from .shape import MIN_WIDTH, SHARE, WIDTH, Real, Shape, draws, register
 
 LN2 = math.log(2)
 # Heights of the unit-area curves of half width 1.
@@ -118,7 +119,10 @@ VOIGT = Shape(
     start=lambda outline: (outline.hwhm / 1.8, outline.hwhm / 1.8),
     limits={"sigma": WIDTH, "gamma": WIDTH},
     scales=lambda sigma, gamma: (sigma, sigma),
+    knots=lambda sigma, gamma: ladder(*[max(sigma, gamma, MIN_WIDTH)] * 2),
 )
+for _stock in (GAUSSIAN, LORENTZIAN, PSEUDO_VOIGT, VOIGT):
+    register(_stock)
 
 
 def _prepare_sum(

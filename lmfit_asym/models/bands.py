@@ -1,7 +1,7 @@
 """The closed-form band models."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from lmfit import Parameters
@@ -18,20 +18,7 @@ from ..lineshapes.products import (
 )
 from ..lineshapes.stancik import stancik, stancik_constant
 from ..lineshapes.voigt import gauss_lorentz_sum
-from .base import BandModel
-
-
-class _OneFunctionModel(BandModel):
-    _function: ClassVar[Any]
-
-    def __init__(
-        self,
-        independent_vars: Sequence[str] = ("x",),
-        prefix: str = "",
-        nan_policy: str = "raise",
-        **kwargs: Any,
-    ) -> None:
-        super().__init__(type(self)._function, independent_vars, prefix, nan_policy, **kwargs)
+from .base import BandModel, OneFunctionModel
 
 
 class StancikModel(BandModel):
@@ -53,6 +40,8 @@ class StancikModel(BandModel):
         ``"local"`` is the formula above, as printed; its maximum is at `position`, not `center`.
         ``"constant"`` multiplies it by ``s(d) / sigma``, which puts the maximum at `center` and
         agrees with the paper's Table 1.
+    instrument : (str, float) or (array_like, array_like), optional
+        The apparatus function; see `KorepanovModel`.
 
     References
     ----------
@@ -66,16 +55,22 @@ class StancikModel(BandModel):
         nan_policy: str = "raise",
         *,
         prefactor: str = "local",
+        instrument: Any = None,
         **kwargs: Any,
     ) -> None:
         if prefactor not in ("local", "constant"):
             raise InputError(f"prefactor must be 'local' or 'constant', not {prefactor!r}")
         self.prefactor = prefactor
         function = stancik if prefactor == "local" else stancik_constant
-        super().__init__(function, independent_vars, prefix, nan_policy, **kwargs)
+        super().__init__(
+            function, independent_vars, prefix, nan_policy, instrument=instrument, **kwargs
+        )
+
+    def _settings(self) -> dict[str, Any]:
+        return {"prefactor": self.prefactor, **super()._settings()}
 
 
-class KorepanovModel(_OneFunctionModel):
+class KorepanovModel(OneFunctionModel):
     """A pseudo-Voigt on a locally warped axis, with its maximum at `center`.
 
     With ``d = x - center``, ``w = 2 * sigma`` and `PV` lmfit's pseudo-Voigt of unit area::
@@ -88,6 +83,16 @@ class KorepanovModel(_OneFunctionModel):
     this is lmfit's `PseudoVoigtModel`. Beside the exact `fwhm` and `area`, a fit reports the
     paper's polynomials as `fwhm_approx` and `area_approx`.
 
+    Parameters
+    ----------
+    independent_vars, prefix, nan_policy
+        As for lmfit's models.
+    instrument : (str, float) or (array_like, array_like), optional
+        The apparatus function: ``("gaussian", fwhm)``, ``("lorentzian", fwhm)``,
+        ``("triangular", fwhm)``, or a measured ``(offsets, response)``, which is joined by straight
+        lines, scaled to unit area and centered on its centroid. The curve is convolved with it,
+        and the parameters and derived quantities describe the true band.
+
     References
     ----------
     V. I. Korepanov and D. M. Sedlovets, Asymmetric fitting function for condensed-phase Raman
@@ -97,7 +102,7 @@ class KorepanovModel(_OneFunctionModel):
     _function = korepanov
 
 
-class HawranekModel(_OneFunctionModel):
+class HawranekModel(OneFunctionModel):
     """A Cauchy-Gauss product with its own width and profile on each side of `center`.
 
     With ``d = x - center``, each side is::
@@ -107,6 +112,13 @@ class HawranekModel(_OneFunctionModel):
     `sigma` is the half width below `center` and `sigma_r` above it. `profile` and `profile_r`
     are the indices ``p / (p + q)``: 1 is Cauchy, 0 is Gauss. `amplitude` is the total area. A fit
     also reports `kurtosis_low` and `kurtosis_high`, the paper's eq. 6.
+
+    Parameters
+    ----------
+    independent_vars, prefix, nan_policy
+        As for lmfit's models.
+    instrument : (str, float) or (array_like, array_like), optional
+        The apparatus function; see `KorepanovModel`.
 
     References
     ----------
@@ -144,7 +156,7 @@ def _side_from_paper(p: float, q: float) -> tuple[float, float]:
     return float((np.sqrt(cauchy) + np.sqrt(gauss)) / (p + q)), profile
 
 
-class CabanaSandorfyModel(_OneFunctionModel):
+class CabanaSandorfyModel(OneFunctionModel):
     """A Lorentzian with half width `sigma` below `center` and `sigma_r` above it.
 
     ::
@@ -152,6 +164,13 @@ class CabanaSandorfyModel(_OneFunctionModel):
         f(x) = 2 * amplitude / (pi * (sigma + sigma_r)) / (1 + ((x - center) / half_width)**2)
 
     This is `HawranekModel` with both profiles at 1.
+
+    Parameters
+    ----------
+    independent_vars, prefix, nan_policy
+        As for lmfit's models.
+    instrument : (str, float) or (array_like, array_like), optional
+        The apparatus function; see `KorepanovModel`.
 
     References
     ----------
@@ -161,7 +180,7 @@ class CabanaSandorfyModel(_OneFunctionModel):
     _function = cabana_sandorfy
 
 
-class CauchyGaussModel(_OneFunctionModel):
+class CauchyGaussModel(OneFunctionModel):
     """The symmetric Cauchy-Gauss product, of area `amplitude` and half width `sigma`.
 
     ::
@@ -169,6 +188,13 @@ class CauchyGaussModel(_OneFunctionModel):
         f(x) = height * exp(-(q * (x - center))**2) / (1 + (p * (x - center))**2)
 
     `profile` is ``p / (p + q)``: 1 is Cauchy, 0 is Gauss.
+
+    Parameters
+    ----------
+    independent_vars, prefix, nan_policy
+        As for lmfit's models.
+    instrument : (str, float) or (array_like, array_like), optional
+        The apparatus function; see `KorepanovModel`.
 
     References
     ----------
@@ -178,7 +204,7 @@ class CauchyGaussModel(_OneFunctionModel):
     _function = cauchy_gauss
 
 
-class StraussSymonsModel(_OneFunctionModel):
+class StraussSymonsModel(OneFunctionModel):
     """A Gauss-Lorentz product of area `amplitude` and half width `sigma` at every `beta`.
 
     With ``u = (x - center) / sigma``::
@@ -186,6 +212,13 @@ class StraussSymonsModel(_OneFunctionModel):
         f(x) = height * exp(-beta * ln(2) * u**2) / (1 + (2**(1 - beta) - 1) * u**2)
 
     `beta` is 0 for Lorentz and 1 for Gauss.
+
+    Parameters
+    ----------
+    independent_vars, prefix, nan_policy
+        As for lmfit's models.
+    instrument : (str, float) or (array_like, array_like), optional
+        The apparatus function; see `KorepanovModel`.
 
     References
     ----------
@@ -196,7 +229,7 @@ class StraussSymonsModel(_OneFunctionModel):
     _function = strauss_symons
 
 
-class GaussLorentzSumModel(_OneFunctionModel):
+class GaussLorentzSumModel(OneFunctionModel):
     """A Gaussian and a Lorentzian of one half width `sigma`, mixed by height.
 
     With ``u = (x - center) / sigma``::
@@ -205,6 +238,13 @@ class GaussLorentzSumModel(_OneFunctionModel):
 
     `amplitude` is the area. `gauss_fraction` is a share of the height, so it is not one minus the
     `fraction` of lmfit's pseudo-Voigt, which is a share of the area.
+
+    Parameters
+    ----------
+    independent_vars, prefix, nan_policy
+        As for lmfit's models.
+    instrument : (str, float) or (array_like, array_like), optional
+        The apparatus function; see `KorepanovModel`.
 
     References
     ----------

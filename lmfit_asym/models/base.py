@@ -3,7 +3,8 @@
 import operator
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from copy import deepcopy
+from typing import Any, ClassVar
 
 import numpy as np
 from lmfit import CompositeModel, Model, Parameters
@@ -11,6 +12,7 @@ from lmfit.minimizer import MinimizerResult
 from lmfit.model import ModelResult
 
 from ..errors import FitWarning, InputError
+from ..lineshapes.instrument import as_instrument
 from ..lineshapes.shape import Shape
 from ..problem.diagnostics import band_notes, names_on_bounds
 from ..problem.expressions import quantity_expression
@@ -18,6 +20,7 @@ from ..problem.outcome import propagate
 from ..problem.parameters import add_derived
 from ..problem.pickling import picklable
 from ..problem.problem import axis_name
+from .functions import with_instrument
 from .guess import guess_parameters
 from .model_fit import fit_model
 
@@ -104,11 +107,17 @@ class BandModel(_FastModel):
         independent_vars: Sequence[str] = ("x",),
         prefix: str = "",
         nan_policy: str = "raise",
+        *,
+        instrument: Any = None,
         **kwargs: Any,
     ) -> None:
         unknown = kwargs.keys() - {"name", "param_names", *self._shape_of(function).parameters}
         if unknown:
             raise InputError(f"{type(self).__name__} has no option {min(unknown)!r}")
+        #: The apparatus function as plain data, or None.
+        self.instrument = None if instrument is None else as_instrument(instrument).setting
+        if self.instrument is not None:
+            function = with_instrument(function, self.instrument)
         super().__init__(
             function,
             independent_vars=list(independent_vars),
@@ -131,7 +140,13 @@ class BandModel(_FastModel):
 
     @property
     def _shape(self) -> Shape:
-        return self._shape_of(self.func)
+        """The true band, which the parameters and quantities describe."""
+        shape = self._shape_of(self.func)
+        return shape.true_band or shape
+
+    def _settings(self) -> dict[str, Any]:
+        """The constructor's own keywords, as plain data that JSON and TOML can hold."""
+        return {} if self.instrument is None else {"instrument": deepcopy(self.instrument)}
 
     def _set_paramhints_prefix(self) -> None:
         for name in HINTED_QUANTITIES:
@@ -170,3 +185,23 @@ class BandModel(_FastModel):
         ]
         for text in texts:
             warnings.warn(text, FitWarning, stacklevel=2)
+
+
+class OneFunctionModel(BandModel):
+    """A band model with no options of its own."""
+
+    _function: ClassVar[Any]
+
+    def __init__(
+        self,
+        independent_vars: Sequence[str] = ("x",),
+        prefix: str = "",
+        nan_policy: str = "raise",
+        *,
+        instrument: Any = None,
+        **kwargs: Any,
+    ) -> None:
+        function = type(self)._function
+        super().__init__(
+            function, independent_vars, prefix, nan_policy, instrument=instrument, **kwargs
+        )

@@ -19,6 +19,7 @@ from .bands import (
     StraussSymonsModel,
 )
 from .base import BandComposite
+from .correlation import KuboModel
 
 SHAPES: dict[str, Callable[..., Model]] = {
     "korepanov": KorepanovModel,
@@ -29,6 +30,7 @@ SHAPES: dict[str, Callable[..., Model]] = {
     "cauchy_gauss": CauchyGaussModel,
     "strauss_symons": StraussSymonsModel,
     "gauss_lorentz_sum": GaussLorentzSumModel,
+    "kubo": KuboModel,
     "gaussian": stock.GaussianModel,
     "lorentzian": stock.LorentzianModel,
     "pseudo_voigt": stock.PseudoVoigtModel,

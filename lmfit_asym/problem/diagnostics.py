@@ -1,13 +1,15 @@
 """Plain sentences on what in a fit needs care."""
 
 from collections.abc import Iterable
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from lmfit import Model, Parameters
+from lmfit import Model, Parameter, Parameters
 
 from ..arrays import Array
 from ..lineshapes.quantities import band_quantity
+from ..lineshapes.shape import Shape
 from ..signal.noise import serial_correlation
 from .expressions import quantity_expression
 from .parameters import stored_value
@@ -54,13 +56,56 @@ def correlation_notes(noise: Array, size: float) -> list[Note]:
     return [Note(text)]
 
 
+def _relative_error(parameter: Parameter) -> float:
+    if parameter.stderr is None or not stored_value(parameter):
+        return np.inf
+    return parameter.stderr / abs(stored_value(parameter))
+
+
+def _precision(params: Parameters, name: str) -> str:
+    error = _relative_error(params[name])
+    return f"{name} to {100 * error:.2g} %" if error < 0.995 else f"{name} not at all"
+
+
+def dynamics_notes(shape: Shape, prefix: str, params: Parameters) -> list[Note]:
+    """How well the parameters of a correlation function are told apart."""
+    free = [prefix + name for name in shape.dynamics if params[prefix + name].vary]
+    if not any(parameter.stderr for parameter in params.values()):
+        return []
+    is_kubo = "modulation_speed" in shape.quantities
+    notes = []
+    for pair in combinations(free, 2):
+        correlation = (params[pair[0]].correl or {}).get(pair[1])
+        errors = [_relative_error(params[name]) for name in pair]
+        # Past a third, a linear error bar says little about a parameter that must be positive.
+        unknown = max(errors) > 1 / 3
+        entangled = abs(correlation) > 0.99 if correlation else min(errors) == np.inf
+        if not ((entangled and max(errors) > 0.05) or (is_kubo and unknown)):
+            continue
+        derived = [prefix + name for name in ("modulation_speed", "correlation_time")]
+        known = ", ".join(_precision(params, name) for name in (*pair, *derived) if name in params)
+        text = f"{pair[0]} and {pair[1]} are barely separated"
+        text += f" (correlation {correlation:.4f})" if correlation else ""
+        text += f": the data give {known}."
+        if is_kubo:
+            m2, tau = (stored_value(params[name]) for name in pair)
+            text += (
+                " The band is nearly a Lorentzian, whose width fixes only m2 * tau."
+                if m2 * tau * tau < 1
+                else " The band is nearly a Gaussian, whose width fixes only m2."
+            )
+        notes.append(Note(text + " Quote a profile interval, not the error bar.", unknown))
+    return notes
+
+
 def band_notes(band: Model, params: Parameters, x: Array | None = None) -> list[Note]:
     """What is doubtful about one fitted component, if it is a band."""
     shape, prefix = shape_of(band), band.prefix
     if shape is None or any(prefix + name not in params for name in shape.parameters):
         return []
     values = {name: stored_value(params[prefix + name]) for name in shape.parameters}
-    notes = []
+    resolution, shape = shape.resolution, shape.true_band or shape
+    notes = dynamics_notes(shape, prefix, params)
     if shape.caution is not None and (caution := shape.caution(values)):
         notes.append(Note(prefix + caution, serious=True))
 
@@ -82,12 +127,19 @@ def band_notes(band: Model, params: Parameters, x: Array | None = None) -> list[
     amplitude = params[prefix + "amplitude"]
     if amplitude.stderr and abs(values["amplitude"]) < 3 * amplitude.stderr:
         notes.append(Note(f"{prefix}amplitude is less than three standard errors from zero."))
+    fwhm = stored_value(params[prefix + "fwhm"]) if prefix + "fwhm" in params else np.inf
+    if fwhm < resolution / 2:
+        text = (
+            f"{prefix}fwhm is less than half the instrument's: it depends strongly on the "
+            "instrument function, whose own error is not in the error bar."
+        )
+        notes.append(Note(text))
     if x is not None and x.size > 1:
         if not x.min() <= values["center"] <= x.max():
             notes.append(Note(f"{prefix}center lies outside the fitted range."))
         elif prefix + "fwhm" in params:
             distances = np.abs(x - values["center"])
-            if np.count_nonzero(distances <= stored_value(params[prefix + "fwhm"])) < 2:
+            if np.count_nonzero(distances <= max(fwhm, resolution)) < 2:
                 text = f"{prefix}fwhm is below the spacing of the points: it may be a spike."
                 notes.append(Note(text, serious=True))
     return notes
