@@ -5,6 +5,7 @@ from importlib.metadata import version as _version
 from .analysis.auto import auto_fit
 from .errors import FitWarning, InputError, MissingExtraError, ReadError
 from .fitting.cofit import CoFitResidual, cofit
+from .fitting.series import SeriesResidual, fit_series
 from .fitting.weight_scan import scan_cofit_weight
 from .io.reading import read_spectra, read_spectrum
 from .models.bands import (
@@ -32,11 +33,13 @@ __all__ = [
     "KorepanovModel",
     "MissingExtraError",
     "ReadError",
+    "SeriesResidual",
     "StancikModel",
     "StraussSymonsModel",
     "auto_fit",
     "cofit",
     "fit",
+    "fit_series",
     "plot_fit",
     "read_spectra",
     "read_spectrum",

@@ -45,6 +45,12 @@ class CoFitResidual(Objective):
             data, x, weight, window, fit_range, baseline, weights, nan_policy or model.nan_policy
         )
 
+    @classmethod
+    def of(cls, model: Model, points: CoFitData) -> "CoFitResidual":
+        objective = cls.__new__(cls)
+        objective.model, objective._points = model, points
+        return objective
+
     def make_problem(self, params: Parameters) -> CoFitProblem:
         return CoFitProblem(self.model, params, self._points)
 

@@ -6,7 +6,7 @@ import numpy as np
 from lmfit import Model, Parameters
 from scipy import sparse
 
-from ..arrays import Array, Indices, as_floats
+from ..arrays import Array, Indices, Mask, as_floats
 from ..errors import InputError
 from ..signal.derivatives import derivative_matrix
 from ..solvers.covariance import Covariance, inverse_normal
@@ -95,17 +95,17 @@ class CoFitProblem(Problem):
         return np.ascontiguousarray(flat.T).reshape(*difference.shape[:-1], -1)
 
     def noise_map(self, jacobian: Array) -> Array:
-        """How unit noise at each point moves the gradient: (points, parameters)."""
         moved = self.points.operator.T @ jacobian
         return moved if self.weights is None else moved / self.weights[:, None]
 
-    def noise(self, theta: Array) -> Array:
+    def noise(self, theta: Array, movable: Mask | None = None) -> Array:
         """The spectrum half, less what a change of the parameters or of the line could take up.
 
         At a high weight or with a dynamic baseline, that half also holds the fit's own error.
         """
         inside = self.points.inside[np.argsort(self.x[self.points.inside], kind="stable")]
         curve, partials = self.curve_and_partials(theta)
+        partials = partials if movable is None else partials[movable]
         x = self.x[inside]
         line = [np.ones(x.size), x - x.mean()] if self.points.dynamic else []
         weights = 1.0 if self.weights is None else self.weights[inside]

@@ -3,6 +3,7 @@
 import ast
 import math
 import operator
+import re
 from collections.abc import Callable, Mapping
 from functools import lru_cache, reduce
 from typing import Any
@@ -39,6 +40,7 @@ _COMPARISONS = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
+_WORD = re.compile(r""""[^"]*"|'[^']*'|[\w.]+""")
 
 
 class _Unsupported(Exception):
@@ -60,6 +62,11 @@ def parse(text: str) -> tuple[ast.Module, tuple[str, ...]]:
         raise InputError(f"the expression {text!r} is not valid: {error.msg}") from None
     names = (node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
     return tree, tuple(dict.fromkeys(names))
+
+
+def renamed(text: str, names: Mapping[str, str]) -> str:
+    """The expression with its parameters under other names; quoted text stays as it is."""
+    return _WORD.sub(lambda word: names.get(word[0], word[0]), text)
 
 
 def _combine(value: Real, *terms: tuple[Real, dict[int, Real]]) -> Dual:

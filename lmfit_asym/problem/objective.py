@@ -16,7 +16,7 @@ from .result import check_method
 
 
 class Objective(ABC):
-    _problem: Problem | None = None
+    _problem: Any = None
 
     @abstractmethod
     def make_problem(self, params: Parameters) -> Problem:

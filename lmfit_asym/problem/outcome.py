@@ -9,6 +9,7 @@ from lmfit.minimizer import MinimizerResult
 
 from ..arrays import Array
 from ..errors import InputError
+from ..solvers.covariance import Covariance
 from ..solvers.least_squares import Solution, Stop
 from .inputs import require_points
 from .parameters import copy_parameters, store_values
@@ -39,11 +40,17 @@ def callback_watcher(
 
 
 def minimizer_result(
-    problem: Problem, solution: Solution, params: Parameters, method: str, scale_covar: bool = True
+    problem: Problem,
+    solution: Solution,
+    params: Parameters,
+    method: str,
+    scale_covar: bool = True,
+    covariance: Covariance | None = None,
 ) -> MinimizerResult:
     """Statistics and the free parameters' errors; `propagate` adds those of the others.
 
     Beyond lmfit's attributes it has `undetermined`, the names that the data leave open.
+    A `covariance` that is given replaces the problem's own.
     """
     names, start = problem.parameters.free_names, problem.parameters.start.tolist()
     fitted = copy_parameters(params)
@@ -66,7 +73,7 @@ def minimizer_result(
         success=solution.success,
         aborted=not solution.success,
         ier=1 if solution.success else -1,
-        message="Fit succeeded." if solution.success else f"Fit failed: {solution.failure}.",
+        message=solution.message,
         errorbars=False,
         covar=None,
         undetermined=[],
@@ -74,12 +81,13 @@ def minimizer_result(
     )
     result.lmdif_message = result.message
     set_statistics(result, float(result.residual @ result.residual), problem.ndata, len(names))
-    if solution.success and names and (result.nfree > 0 or not scale_covar):
+    if covariance is None and solution.success and names and (result.nfree > 0 or not scale_covar):
         covariance = problem.covariance(solution.x, scale_covar)
+    if covariance is not None:
         result.covar = covariance.matrix
         result.undetermined = [names[i] for i in np.flatnonzero(covariance.undetermined)]
         result.errorbars = not result.undetermined
-        set_free_errors(fitted, names, covariance.matrix, covariance.held | covariance.undetermined)
+        set_free_errors(fitted, names, result.covar, covariance.held | covariance.undetermined)
     return result
 
 

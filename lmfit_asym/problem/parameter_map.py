@@ -1,6 +1,7 @@
 """From the vector of free parameters to any parameter or expression, with derivatives."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from lmfit import Parameters
@@ -18,16 +19,39 @@ class ParameterMap:
     """
 
     def __init__(self, params: Parameters) -> None:
-        self.names: list[str] = list(params)
-        self.bounds = {name: (float(p.min), float(p.max)) for name, p in params.items()}
-        self.ties: dict[str, str] = {name: p.expr for name, p in params.items() if p.expr}
-        self.stored = {name: float(p.value) for name, p in params.items() if not p.expr}
-        self.free_names = [name for name in self.stored if params[name].vary]
+        stored = {name: float(p.value) for name, p in params.items() if not p.expr}
+        self._fill(
+            {name: (float(p.min), float(p.max)) for name, p in params.items()},
+            stored,
+            [name for name in stored if params[name].vary],
+            {name: p.expr for name, p in params.items() if p.expr},
+            params._asteval,
+        )
+
+    @classmethod
+    def untied(
+        cls, bounds: dict[str, tuple[float, float]], stored: dict[str, float], free_names: list[str]
+    ) -> "ParameterMap":
+        """A map without constraints, for more parameters than `Parameters` can hold quickly."""
+        parameters = cls.__new__(cls)
+        parameters._fill(bounds, stored, free_names, {}, None)
+        return parameters
+
+    def _fill(
+        self,
+        bounds: dict[str, tuple[float, float]],
+        stored: dict[str, float],
+        free_names: list[str],
+        ties: dict[str, str],
+        interpreter: Any,
+    ) -> None:
+        self.names: list[str] = list(bounds)
+        self.bounds, self.stored, self.free_names, self.ties = bounds, stored, free_names, ties
         self.free_index = {name: i for i, name in enumerate(self.free_names)}
         self.start = np.array([self.stored[name] for name in self.free_names])
         self.lower = np.array([self.bounds[name][0] for name in self.free_names])
         self.upper = np.array([self.bounds[name][1] for name in self.free_names])
-        self.interpreter = params._asteval
+        self.interpreter = interpreter
 
     def select(self, entries: Sequence[str]) -> "Selection":
         """A function of `theta` for these parameter names or expressions."""

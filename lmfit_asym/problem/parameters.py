@@ -53,6 +53,13 @@ def add_derived(params: Parameters, name: str, expression: str) -> None:
     )
 
 
+def add_like(params: Parameters, name: str, source: Parameter, **state: Any) -> Parameter:
+    """Add a copy of `source` under another name; `state` may replace value, vary and expr."""
+    private = {"value": "_val", "vary": "_vary", "expr": "_expr"}
+    changes = {private.get(key, key): value for key, value in state.items()}
+    return _insert(params, vars(source) | {"name": name, "_expr_ast": None} | changes)
+
+
 def store_values(params: Parameters, names: Iterable[str], values: Iterable[float]) -> None:
     """Set values, those of constrained parameters too, and leave the expressions in place."""
     symbols = params._asteval.symtable

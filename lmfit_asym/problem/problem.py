@@ -12,7 +12,7 @@ from lmfit import Model, Parameters
 from ..arrays import Array, Mask
 from ..errors import InputError
 from ..solvers.covariance import Covariance, inverse_normal
-from ..solvers.least_squares import DEFAULT_FTOL, Solution, least_squares
+from ..solvers.least_squares import DEFAULT_FTOL, Penalty, Solution, least_squares
 from ..solvers.separable import Elimination
 from .inputs import require_band
 from .parameter_map import ParameterMap
@@ -128,8 +128,15 @@ class Problem:
         values = np.array([params[name].value for name in self.terms.names], dtype=np.float64)
         return self.transform(self.data - self.terms.evaluate(values)[0])
 
-    def noise(self, theta: Array) -> Array:
-        """What a minimum leaves of the weighted data, by rising x: a sample of the noise."""
+    def noise_map(self, jacobian: Array) -> Array:
+        """How unit noise at each point moves ``jacobian.T @ residual``: (points, columns)."""
+        return jacobian
+
+    def noise(self, theta: Array, movable: Mask | None = None) -> Array:
+        """What a minimum leaves of the weighted data, by rising x: a sample of the noise.
+
+        `movable` marks the parameters that this spectrum alone determines; by default all.
+        """
         return self.residual(theta)[np.argsort(self.x, kind="stable")]
 
     def residual_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
@@ -178,8 +185,12 @@ class Problem:
         max_nfev: int | None = None,
         ftol: float = DEFAULT_FTOL,
         watcher: Watcher | None = None,
+        penalty: Penalty | None = None,
     ) -> Solution:
-        """The nearest least-squares minimum; parameters in `hold` keep their start values."""
+        """The nearest least-squares minimum; parameters in `hold` keep their start values.
+
+        The square of `penalty` joins the sum, and the solution's `chisqr`.
+        """
         theta = np.array(self.parameters.start if start is None else start, dtype=np.float64)
         lower, upper = self.parameters.lower, self.parameters.upper
         if hold is not None:
@@ -193,20 +204,22 @@ class Problem:
         if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
             return Solution(theta, np.inf, 1, "the model is not finite at the start values")
         constant = self.coefficients & np.isinf(lower) & np.isinf(upper)
+        if penalty is not None:
+            constant &= penalty(theta)[1] == 0
         baseline = Elimination(jacobian, constant)
         theta = baseline.complete(theta, residual)
         lower, upper = np.where(constant, theta, lower), np.where(constant, theta, upper)
 
         def evaluate(point: Array) -> tuple[Array, Array]:
             residual, jacobian = self.residual_and_jacobian(point)
-            if not constant.any():
-                if watcher is not None:
-                    watcher(point, residual)
-                return residual, jacobian
-            projected = baseline.project(residual)
             if watcher is not None:
-                watcher(baseline.complete(point, residual), projected)
-            return projected, baseline.project(jacobian)
+                watcher(baseline.complete(point, residual), baseline.project(residual))
+            if constant.any():
+                residual, jacobian = baseline.project(residual), baseline.project(jacobian)
+            if penalty is None:
+                return residual, jacobian
+            extra, gradient = penalty(point)
+            return np.append(residual, extra), np.vstack([jacobian, gradient])
 
         target = self.transform(self.data)
         theta = self._rescaled(theta, baseline, residual, jacobian, lower, upper)

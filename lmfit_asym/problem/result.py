@@ -40,11 +40,15 @@ def check_method(method: str) -> None:
         raise InputError(f"unknown fitting method {method!r}; {advice}")
 
 
-def problem_of(result: ModelResult, params: Parameters | None = None) -> Problem:
-    """The problem behind any `ModelResult` of one spectrum, starting at `params` or its own."""
+def problem_of(result: Any, params: Parameters | None = None) -> Problem:
+    """The problem behind a `ModelResult` or a series, starting at `params` or at its own."""
     params = result.params if params is None else params
-    if isinstance(result, FitResult):
+    if hasattr(result, "make_problem"):
         return result.make_problem(params)
+    if not isinstance(result, ModelResult):
+        raise InputError(
+            f"this needs the result of a fit of a model or of a series, not {type(result).__name__}"
+        )
     return _plain_problem(result, params)
 
 
@@ -72,6 +76,8 @@ class FitResult(ModelResult):
     data: Array
     weights: Array | None
     userkws: dict[str, Any]
+    #: The series and the index, while this is one spectrum of a joint fit.
+    series: tuple[Any, int] | None = None
 
     def __init__(self, model: Model, params: Parameters, **options: Any) -> None:
         super().__init__(model, None, **options)
@@ -140,7 +146,7 @@ class FitResult(ModelResult):
         for name, value in vars(outcome).items():
             if not name.startswith("_"):
                 setattr(self, name, value)
-        self.ci_out, self._uvars = None, None
+        self.ci_out, self._uvars, self.series = None, None, None
         self.init_params = start
         self.init_values = self.model._make_all_args(start)
         self.best_values = self.model._make_all_args(self.params)

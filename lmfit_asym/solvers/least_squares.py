@@ -9,6 +9,8 @@ from ..arrays import Array, Mask
 
 # Gives the residual (points,) and its Jacobian (points, parameters).
 Evaluate = Callable[[Array], tuple[Array, Array]]
+# One more term of the sum of squares: gives its residual and that residual's gradient.
+Penalty = Callable[[Array], tuple[float, Array]]
 
 DEFAULT_FTOL = 1e-11
 _EPS = float(np.finfo(np.float64).eps)
@@ -30,6 +32,10 @@ class Solution:
     def success(self) -> bool:
         return not self.failure
 
+    @property
+    def message(self) -> str:
+        return "Fit succeeded." if self.success else f"Fit failed: {self.failure}."
+
 
 def least_squares(
     evaluate: Evaluate,
@@ -49,18 +55,43 @@ def least_squares(
     """
     budget = 200 * (start.size + 5) if max_nfev is None else max_nfev
     positive = np.zeros(start.size, dtype=bool) if positive is None else positive
+
+    def descend(start: Array, budget: int) -> tuple[Solution, Mask]:
+        return _descend(evaluate, start, lower, upper, positive, budget, ftol, floor)
+
+    return descend_past_saddles(descend, start, lower, upper, budget, ftol)
+
+
+def descend_past_saddles(
+    descend: Callable[[Array, int], tuple[Solution, Mask]],
+    start: Array,
+    lower: Array,
+    upper: Array,
+    budget: int,
+    ftol: float,
+) -> Solution:
+    """A bound with no gradient may be a saddle, as at the ends of a profile index: look inside."""
     with np.errstate(all="ignore"):
-        best, undecided = _descend(evaluate, start, lower, upper, positive, budget, ftol, floor)
+        best, undecided = descend(start, budget)
         if not undecided.any() or best.nfev >= budget:
             return best
-        # A bound with no gradient may be a saddle, as at the ends of a profile index.
         inward = np.where(best.x <= lower, 0.1, -0.1) * (upper - lower)
-        inside = np.where(undecided, best.x + inward, best.x)
-        other, _ = _descend(
-            evaluate, inside, lower, upper, positive, budget - best.nfev, ftol, floor
-        )
+        other, _ = descend(np.where(undecided, best.x + inward, best.x), budget - best.nfev)
     winner = other if other.chisqr < best.chisqr * (1 - 100 * ftol) else best
     return replace(winner, nfev=best.nfev + other.nfev)
+
+
+def resting_on_bounds(
+    x: Array, gradient: Array, norms: Array, chisqr: float, lower: Array, upper: Array
+) -> Mask:
+    """The parameters on a bound that nothing pushes them against."""
+    flat = np.abs(gradient) <= 1e-4 * norms * np.sqrt(chisqr)
+    boxed = np.isfinite(upper - lower) & (upper > lower)
+    return flat & boxed & ((x <= lower) | (x >= upper))
+
+
+def pressed_on_bounds(x: Array, gradient: Array, lower: Array, upper: Array) -> Mask:
+    return ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
 
 
 def _descend(
@@ -73,7 +104,7 @@ def _descend(
     ftol: float,
     floor: float,
 ) -> tuple[Solution, Mask]:
-    """One descent, and the parameters it leaves on a bound that nothing pushes them against."""
+    """One descent, and the parameters that it leaves resting on a bound."""
     x = np.clip(start, lower, upper)
     nothing = np.zeros(x.size, dtype=bool)
     chisqr, nfev = np.inf, 1
@@ -90,14 +121,13 @@ def _descend(
             gradient = jacobian.T @ residual
             norms = np.sqrt(normal.diagonal())
             if converged:
-                flat = np.abs(gradient) <= 1e-4 * norms * np.sqrt(chisqr)
-                boxed = np.isfinite(upper - lower) & (upper > lower)
-                return Solution(x, chisqr, nfev), flat & boxed & ((x <= lower) | (x >= upper))
+                resting = resting_on_bounds(x, gradient, norms, chisqr, lower, upper)
+                return Solution(x, chisqr, nfev), resting
             if nfev >= budget:
                 return Solution(x, chisqr, nfev, f"no convergence in {nfev} evaluations"), nothing
 
             scale = np.maximum(0.7 * scale, norms)
-            pressed = ((x <= lower) & (gradient >= 0)) | ((x >= upper) & (gradient <= 0))
+            pressed = pressed_on_bounds(x, gradient, lower, upper)
             reachable = np.where(positive, np.maximum(lower, 0.2 * x), lower)
             trial, damped = _bounded_step(
                 x,

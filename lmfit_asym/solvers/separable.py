@@ -9,23 +9,27 @@ class Elimination:
     """Projects constant columns out of a least-squares problem.
 
     Powers of an axis far from zero are nearly parallel, and would stall a damped step.
+    `jacobian` is (..., points, parameters): leading axes are a batch of problems.
     """
 
     def __init__(self, jacobian: Array, constant: Mask) -> None:
         self.constant = constant
-        norms = np.linalg.norm(jacobian[:, constant], axis=0)
+        columns = jacobian[..., constant]
+        norms = np.linalg.norm(columns, axis=-2, keepdims=True)
         norms[norms == 0] = 1.0
-        left, singular, right = np.linalg.svd(jacobian[:, constant] / norms, full_matrices=False)
-        kept = singular > 1e-15 * singular.max(initial=0.0)
-        self._basis = left[:, kept]
-        self._to_values = right[kept].T / singular[kept] / norms[:, None]
+        left, singular, right = np.linalg.svd(columns / norms, full_matrices=False)
+        kept = singular > 1e-15 * singular.max(axis=-1, initial=0.0, keepdims=True)
+        self._basis = left * kept[..., None, :]
+        inverse = (kept / np.where(kept, singular, 1.0))[..., None]
+        self._to_values = (right * inverse / norms).swapaxes(-1, -2)
 
     def project(self, columns: Array) -> Array:
         """What the constant columns cannot absorb."""
-        return columns - self._basis @ (self._basis.T @ columns)
+        return columns - self._basis @ (self._basis.swapaxes(-1, -2) @ columns)
 
     def complete(self, x: Array, residual: Array) -> Array:
         """`x` with the best values of the eliminated parameters, given its `residual`."""
         best = x.copy()
-        best[self.constant] -= self._to_values @ (self._basis.T @ residual)
+        absorbed = self._basis.swapaxes(-1, -2) @ residual[..., None]
+        best[..., self.constant] -= (self._to_values @ absorbed)[..., 0]
         return best

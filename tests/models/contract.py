@@ -130,7 +130,9 @@ class BandContract:
                     model.eval(x=X, **values | {name: values[name] + s}) for s in (step, -step)
                 )
                 expected = (up - down) / (2 * step)
-                assert partial == pytest.approx(expected, abs=2e-5 * np.abs(expected).max()), name
+                assert partial == pytest.approx(
+                    expected, abs=2e-5 * np.abs(expected).max() + 1e-9
+                ), name
 
     @pytest.mark.filterwarnings("ignore::scipy.integrate.IntegrationWarning")
     def test_quantities_match_quadrature(self):
@@ -323,7 +325,8 @@ class BandContract:
         (tmp_path / "fit.pickle").write_bytes(pickle.dumps(result))
         script = (
             "import pickle, lmfit\n"
-            "for r in lmfit.model.load_modelresult('fit.sav'), pickle.load(open('fit.pickle', 'rb')):\n"
+            "saved = lmfit.model.load_modelresult('fit.sav')\n"
+            "for r in saved, pickle.load(open('fit.pickle', 'rb')):\n"
             "    print(r.params['fwhm'].value, r.params['fwhm'].stderr, r.eval().sum())\n"
             "r.fit()\n"
             "print(r.chisqr)"

@@ -1,0 +1,198 @@
+"""The joint fit of a series, and its residual for `lmfit.minimize`."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from lmfit import Minimizer, Model, Parameters
+from lmfit.minimizer import MinimizerResult
+
+from ...errors import InputError
+from ...models.model_fit import start_parameters
+from ...problem.objective import Objective
+from ...problem.parameter_map import ParameterMap
+from ...problem.parameters import add_like
+from ...problem.result import check_method
+from ...problem.series.layout import Layout
+from ...problem.series.members import (
+    checked_variables,
+    cofit_settings,
+    gather_members,
+    one_each,
+)
+from ...problem.series.problem import SeriesProblem
+from .result import SeriesResult
+from .starts import guessed_starts, is_explained
+
+
+class SeriesResidual(Objective):
+    """The residual of a series, as a function of joint `Parameters` for `lmfit.minimize`.
+
+    The arguments are those of `fit_series`. `make_params` gives the joint parameters: shared
+    ones under their own names, and the others as ``s0_center``, ``s1_center``, ... With this
+    objective `lmfit.minimize` uses the analytic Jacobian and the block structure.
+    """
+
+    def __init__(
+        self,
+        model: Model | Sequence[Model],
+        spectra: Any,
+        params: Parameters | Sequence[Parameters] | None = None,
+        *,
+        x: Any,
+        shared: str | Iterable[str] = (),
+        variables: Mapping[str, Any] | None = None,
+        weights: Any = None,
+        fit_range: tuple[float, float] | None = None,
+        cofit: bool | Mapping[str, Any] | None = None,
+        nan_policy: str | None = None,
+    ) -> None:
+        members = gather_members(
+            model, spectra, x, weights, fit_range, cofit_settings(cofit), nan_policy
+        )
+        shared = [shared] if isinstance(shared, str) else list(shared)
+        checked = checked_variables(variables, len(members))
+        self._layouts: Iterator[Layout] = (
+            Layout(members, starts, shared, checked)
+            for starts in (guessed_starts(members) if params is None else [_given(members, params)])
+        )
+        self.layout = next(self._layouts)
+
+    @classmethod
+    def of(cls, layout: Layout) -> "SeriesResidual":
+        objective = cls.__new__(cls)
+        objective.layout, objective._layouts = layout, iter(())
+        return objective
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.of, (self.layout,)
+
+    def make_params(self) -> Parameters:
+        """The joint parameters at their start values."""
+        return self.layout.joint_params(self.layout.parameters(), derived=False)
+
+    def __call__(self, params: Parameters, *_: Any, **__: Any) -> Any:
+        if self._problem is None:
+            self._problem = SeriesProblem(self.layout, self.layout.parameters())
+        try:
+            return self._problem.residual_at(params)
+        except KeyError as error:
+            raise InputError(f"params lacks {error}: start from make_params()") from None
+
+    def make_problem(self, params: Parameters) -> Any:
+        parameters = ParameterMap(params)
+        if not self.layout.fits(parameters):
+            raise InputError(
+                "these are not the series' own joint parameters and constraints; start from "
+                "make_params(), and tie spectra together through shared and variables"
+            )
+        return SeriesProblem(self.layout, parameters)
+
+    def minimize(
+        self,
+        minimizer: Minimizer,
+        other_methods: Callable[..., MinimizerResult],
+        method: str,
+        params: Parameters | None,
+        options: dict[str, Any],
+    ) -> MinimizerResult:
+        structured = self.layout.fits(ParameterMap(minimizer.params if params is None else params))
+        if structured or self.layout.members[0].cofit:
+            return super().minimize(minimizer, other_methods, method, params, options)
+        # Ties between spectra break the block structure, but lmfit's own solvers take them.
+        check_method(method)
+        return other_methods(minimizer, method, params, **options)
+
+    def _post_fit(self, outcome: MinimizerResult) -> None:
+        for name, parameter in self.layout.joint_params(self.layout.parameters(), True).items():
+            if name not in outcome.params:
+                add_like(outcome.params, name, parameter)
+
+
+def _given(members: list[Any], params: Parameters | Sequence[Parameters]) -> list[Parameters]:
+    """A checked copy for each distinct pair of model and parameters."""
+    each = one_each(params, len(members), "params", not isinstance(params, Sequence))
+    keys = [(id(member.model), id(own)) for member, own in zip(members, each, strict=True)]
+    distinct = dict(zip(keys, zip(members, each, strict=True), strict=True))
+    models = {member.model for member in members}
+    copies = {}
+    for key, (member, own) in distinct.items():
+        copies[key] = start_parameters(member.model, own, member.data, member.x)
+        # One set of parameters may serve several models; each takes only what concerns it.
+        foreign = {n for model in models for n in model.param_names} - set(member.model.param_names)
+        needed = (
+            ParameterMap(copies[key]).needs(n for n in copies[key] if n not in foreign)
+            if foreign
+            else ()
+        )
+        for name in foreign.difference(needed).intersection(copies[key]):
+            del copies[key][name]
+    return [copies[key] for key in keys]
+
+
+def fit_series(
+    model: Model | Sequence[Model],
+    spectra: Any,
+    params: Parameters | Sequence[Parameters] | None = None,
+    *,
+    x: Any,
+    shared: str | Iterable[str] = (),
+    method: str = "leastsq",
+    variables: Mapping[str, Any] | None = None,
+    weights: Any = None,
+    fit_range: tuple[float, float] | None = None,
+    cofit: bool | Mapping[str, Any] | None = None,
+    labels: Sequence[str] | None = None,
+    fit_kws: dict[str, Any] | None = None,
+    nan_policy: str | None = None,
+    scale_covar: bool = True,
+    max_nfev: int | None = None,
+) -> SeriesResult:
+    """Fit several spectra at once, with chosen parameters in common.
+
+    Time and memory grow linearly with the number of spectra.
+
+    Parameters
+    ----------
+    model : lmfit.Model, or one for each spectrum
+    spectra : array_like, shape (spectra, points), or a list of spectra of any lengths
+    params : lmfit.Parameters, or one for each spectrum, optional
+        Under the model's own names. Guessed by default.
+    x, weights : array_like, shape (points,), or one for each spectrum
+    shared : names or patterns such as ``"*_sigma"``
+        Parameters with one value for all spectra, also across different models.
+    variables : dict of str to array_like, shape (spectra,), optional
+        What is known about each spectrum, for use in expressions: with ``{"T": temperatures}``,
+        a center may have ``expr="c0 + rate * T"``. Added parameters in such an expression, here
+        `c0` and `rate`, are shared.
+    cofit : bool or dict, optional
+        Co-fit each spectrum; a dict gives the `weight`, `window` and `baseline` of `cofit`.
+    labels : sequence of str, optional
+        The spectra's names in tables.
+    method, fit_range, fit_kws, nan_policy, scale_covar, max_nfev
+        As for `fit`.
+
+    Returns
+    -------
+    SeriesResult
+        ``result[i]`` is spectrum i's `ModelResult`, and ``result.values[name]`` and
+        ``result.stderr[name]`` hold a parameter's course over the series.
+    """
+    check_method(method)
+    objective = SeriesResidual(
+        model, spectra, params, x=x, shared=shared, variables=variables, weights=weights,
+        fit_range=fit_range, cofit=cofit, nan_policy=nan_policy,
+    )  # fmt: skip
+    count = len(objective.layout.members)
+    names = None if labels is None else list(map(str, one_each(labels, count, "labels", False)))
+
+    def attempt(objective: SeriesResidual) -> SeriesResult:
+        result = SeriesResult(objective, names, scale_covar)
+        result.minimise(objective.layout.parameters(), method, max_nfev, fit_kws or {})
+        return result
+
+    result = attempt(objective)
+    if params is None and method == "leastsq" and not is_explained(result.problem, result.theta):
+        other = attempt(SeriesResidual.of(next(objective._layouts)))
+        result = other if other.chisqr < 0.999 * result.chisqr else result
+    result.warn()
+    return result

@@ -1,0 +1,44 @@
+"""One spectrum of a series as a `ModelResult`."""
+
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...errors import FitWarning
+from ...problem.outcome import minimizer_result
+from ...problem.problem import axis_name
+from ...problem.result import FitResult
+from ...solvers.covariance import Covariance
+from ...solvers.least_squares import Solution
+from ..cofit import CoFitResidual, CoFitResult
+
+if TYPE_CHECKING:
+    from .result import SeriesResult
+
+
+def member_result(series: "SeriesResult", spectrum: int) -> FitResult:
+    """Its statistics are the spectrum's own, and its errors those of the joint fit."""
+    member = series.layout.members[spectrum]
+    start = series.problem.own_params(spectrum, series.problem.parameters.stored)
+    problem, places = series.problem.part(spectrum)
+    options = {"method": series.method, "scale_covar": series.scale_covar}
+    result: FitResult
+    if member.cofit is None:
+        result = FitResult(member.model, start, **options)
+        result._take_data(member.data, member.weights, {axis_name(member.model): member.x})
+    else:
+        result = CoFitResult(CoFitResidual.of(member.model, member.cofit), start, **options)
+    marginal = None
+    if (joint := series.covariance) is not None:
+        marginal = Covariance(joint.among(places), joint.held[places], joint.undetermined[places])
+    solution = Solution(series.theta[places], np.nan, series.nfev, series.failure)
+    outcome = minimizer_result(
+        problem, solution, start, series.method, series.scale_covar, marginal
+    )
+    with warnings.catch_warnings():
+        # The series has already warned.
+        warnings.simplefilter("ignore", FitWarning)
+        result.adopt(outcome, start)
+    result.series = (series, spectrum)
+    return result

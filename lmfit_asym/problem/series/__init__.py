@@ -1,0 +1,1 @@
+"""Several spectra as one problem: a mapping from joint parameters to each spectrum's."""

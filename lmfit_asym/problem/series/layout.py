@@ -1,0 +1,218 @@
+"""Which joint parameter each spectrum's parameters are."""
+
+import difflib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from typing import Any
+
+import numpy as np
+from lmfit import Parameters
+from lmfit.minimizer import MinimizerResult
+
+from ...arrays import Array, Indices
+from ...errors import InputError
+from ..expressions import parse, renamed
+from ..parameter_map import ParameterMap
+from ..parameters import add_like, copy_parameters
+from ..pickling import picklable
+from ..problem import Problem
+from .members import Member
+
+
+@dataclass(frozen=True)
+class Group:
+    """Spectra with one model, axis and set of constraints, which are evaluated together.
+
+    In `params` everything that is not tied is free, so that fixed values and variables can
+    differ between spectra; the joint problem holds them.
+    """
+
+    spectra: list[int]
+    params: Parameters
+    problem: Problem
+    #: (spectra, parameters of `problem`): places among the layout's `names`.
+    places: Indices
+
+
+class Layout:
+    """Shared parameters keep their names; spectrum 3's own `center` is ``s3_center``."""
+
+    def __init__(
+        self,
+        members: list[Member],
+        starts: Sequence[Parameters],
+        shared: str | Iterable[str],
+        variables: Mapping[str, Array],
+    ) -> None:
+        self.members, self.variables = members, dict(variables)
+        distinct = {id(params): params for params in starts}
+        prepared = {key: self._with_variables(params) for key, params in distinct.items()}
+        self.starts = [prepared[id(params)] for params in starts]
+        maps = {id(params): ParameterMap(params) for params in prepared.values()}
+        self.shared = self._find_shared(shared, list(maps.values()))
+
+        self.stored: dict[str, float] = {}
+        self.bounds: dict[str, tuple[float, float]] = {}
+        self._join_shared(list(maps.values()))
+        for i, params in enumerate(self.starts):
+            own = maps[id(params)]
+            for name, value in own.stored.items():
+                if name not in self.shared:
+                    joint = self.joint_name(i, name)
+                    self.stored[joint] = self.variables[name][i] if name in variables else value
+                    self.bounds[joint] = own.bounds[name]
+                    if name in own.free_index:
+                        self.free_names.append(joint)
+        self.names = list(self.stored)
+        self.groups = self._group(maps)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The groups hold compiled pieces, and lmfit's models may hold local functions.
+        models = {id(member.model): picklable(member.model) for member in self.members}
+        members = [replace(member, model=models[id(member.model)]) for member in self.members]
+        return Layout, (members, self.starts, self.shared, self.variables)
+
+    def joint_name(self, spectrum: int, name: str) -> str:
+        return name if name in self.shared else f"s{spectrum}_{name}"
+
+    def _with_variables(self, params: Parameters) -> Parameters:
+        params = copy_parameters(params)
+        for name, values in self.variables.items():
+            params.add(name, value=float(values[0]), vary=False)
+        return params
+
+    def _find_shared(self, patterns: str | Iterable[str], maps: list[ParameterMap]) -> list[str]:
+        untied = list(dict.fromkeys(n for m in maps for n in m.stored if n not in self.variables))
+        shared = []
+        for pattern in [patterns] if isinstance(patterns, str) else patterns:
+            matches = [name for name in untied if fnmatchcase(name, pattern)]
+            if not matches and any(fnmatchcase(name, pattern) for m in maps for name in m.ties):
+                raise InputError(
+                    f"{pattern!r} is computed from other parameters: share those instead"
+                )
+            if not matches:
+                close = difflib.get_close_matches(pattern, untied, n=1, cutoff=0.5)
+                advice = f"; did you mean {close[0]!r}?" if close else ""
+                raise InputError(f"no parameter to share matches {pattern!r}{advice}")
+            shared += matches
+        # The coefficients of a law in a variable mean nothing unless they are common.
+        arguments = {
+            name for model in {m.model for m in self.members} for name in model.param_names
+        }
+        for tie in {tie for parameters in maps for tie in parameters.ties.values()}:
+            names = parse(tie)[1] if self.variables else ()
+            if any(name in self.variables for name in names):
+                shared += [name for name in names if name in untied and name not in arguments]
+        for name in shared:
+            if any(name in parameters.ties for parameters in maps):
+                raise InputError(f"{name} is shared, but has an expression in some spectra")
+        return [name for name in untied if name in shared]
+
+    def _join_shared(self, maps: list[ParameterMap]) -> None:
+        self.free_names: list[str] = []
+        for name in self.shared:
+            users = [parameters for parameters in maps if name in parameters.stored]
+            fixed = {p.stored[name] for p in users if name not in p.free_index}
+            low = max(p.bounds[name][0] for p in users)
+            high = min(p.bounds[name][1] for p in users)
+            if len(fixed) > 1 or low >= high:
+                raise InputError(f"{name} is shared, but its fixed values or bounds conflict")
+            middle = sorted(p.stored[name] for p in users)[len(users) // 2]
+            self.stored[name] = min(fixed) if fixed else min(max(middle, low), high)
+            self.bounds[name] = (low, high)
+            if not fixed:
+                self.free_names.append(name)
+
+    def _group(self, maps: dict[int, ParameterMap]) -> list[Group]:
+        structures = {
+            key: (
+                tuple(m.stored),
+                tuple((name, tie, m.bounds[name]) for name, tie in m.ties.items()),
+            )
+            for key, m in maps.items()
+        }
+        alike: dict[tuple[Any, ...], list[int]] = {}
+        for i, (member, params) in enumerate(zip(self.members, self.starts, strict=True)):
+            # A co-fit's weights are inside its operator.
+            operator = member.cofit and (
+                member.cofit.fit_range,
+                None if member.weights is None else member.weights.tobytes(),
+            )
+            key = (id(member.model), member.x.tobytes(), operator, structures[id(params)])
+            alike.setdefault(key, []).append(i)
+
+        index = {name: place for place, name in enumerate(self.names)}
+        groups = []
+        for spectra in alike.values():
+            member, start = self.members[spectra[0]], self.starts[spectra[0]]
+            # The spectrum's own parameters come first, as the block solver needs them.
+            params = copy_parameters(start, sorted(start, key=lambda name: name in self.shared))
+            for parameter in params.values():
+                if not parameter.expr:
+                    parameter.vary = True
+            problem = replace(member, weights=None).problem(params)
+            names = problem.parameters.free_names
+            places = [[index[self.joint_name(i, name)] for name in names] for i in spectra]
+            groups.append(Group(spectra, params, problem, np.array(places, dtype=np.intp)))
+        return groups
+
+    def parameters(self) -> ParameterMap:
+        return ParameterMap.untied(self.bounds, self.stored, self.free_names)
+
+    def with_derived(self, spectrum: int) -> Parameters:
+        """A spectrum's start parameters, with the quantities that a fit adds."""
+        outcome = MinimizerResult(params=copy_parameters(self.starts[spectrum]), notes=[])
+        self.members[spectrum].model.post_fit(outcome)
+        return outcome.params
+
+    def joint_params(self, parameters: ParameterMap, derived: bool) -> Parameters:
+        """lmfit's view of the series, with the values and bounds of `parameters`.
+
+        Without `derived`, only the constraints that the models need are there: lmfit's own
+        solvers evaluate each one at every step.
+        """
+        joint = copy_parameters(self.starts[0], [])
+        sources: dict[int, dict[str, Any]] = {}
+        for group in self.groups:
+            source = self.with_derived(group.spectra[0])
+            needed = group.problem.parameters.needs(group.problem.terms.names)
+            kept = {n: p for n, p in source.items() if derived or not p.expr or n in needed}
+            sources |= dict.fromkeys(group.spectra, kept)
+        entries = [(i, name) for i in range(len(self.members)) for name in sources[i]]
+        names = [
+            {name: self.joint_name(i, name) for name in sources[i]} for i in range(len(sources))
+        ]
+        for i, name in sorted(entries, key=lambda entry: entry[1] not in self.shared):
+            parameter, full = sources[i][name], names[i][name]
+            if parameter.expr:
+                add_like(joint, full, parameter, expr=renamed(parameter.expr, names[i]))
+            elif full not in joint:
+                value, (low, high) = parameters.stored[full], parameters.bounds[full]
+                vary = full in parameters.free_index
+                add_like(
+                    joint,
+                    full,
+                    parameter,
+                    value=value,
+                    init_value=value,
+                    vary=vary,
+                    min=low,
+                    max=high,
+                )
+        return joint
+
+    def fits(self, parameters: ParameterMap) -> bool:
+        """Whether joint parameters still have this layout's constraints, and no others on it."""
+        if any(name not in parameters.stored for name in self.names):
+            return False
+        for group in self.groups:
+            own = group.problem.parameters
+            needed = [name for name in own.needs(group.problem.terms.names) if name in own.ties]
+            for i in group.spectra if needed else ():
+                names = {name: self.joint_name(i, name) for name in own.names}
+                if any(
+                    parameters.ties.get(names[n]) != renamed(own.ties[n], names) for n in needed
+                ):
+                    return False
+        return True

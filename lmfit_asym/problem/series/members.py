@@ -1,0 +1,123 @@
+"""The spectra of a series, each checked and paired with its model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from lmfit import Model, Parameters
+
+from ...arrays import Array, as_floats
+from ...errors import InputError
+from ..cofit import CoFitData, CoFitProblem
+from ..inputs import select_points
+from ..problem import Problem
+
+_COFIT_DEFAULTS = {"weight": 30, "window": 9, "baseline": None}
+
+
+@dataclass(frozen=True)
+class Member:
+    model: Model
+    x: Array
+    data: Array
+    weights: Array | None
+    #: For a co-fit; `x`, `data` and `weights` then include its margin.
+    cofit: CoFitData | None = None
+
+    @property
+    def inside(self) -> Any:
+        """Selects the points of the fit range."""
+        return slice(None) if self.cofit is None else self.cofit.inside
+
+    def problem(self, params: Parameters) -> Problem:
+        if self.cofit is not None:
+            return CoFitProblem(self.model, params, self.cofit)
+        return Problem(self.model, params, self.x, self.data, self.weights)
+
+
+def one_each(given: Any, count: int, name: str, is_single: bool) -> list[Any]:
+    """What may be given once for all spectra, or once for each."""
+    if is_single:
+        return [given] * count
+    items = list(given)
+    if len(items) != count:
+        raise InputError(f"{name} has {len(items)} entries for {count} spectra")
+    return items
+
+
+def _rows(values: Any) -> Any:
+    return values.to_numpy() if hasattr(values, "columns") else values
+
+
+def _is_one_array(values: Any) -> bool:
+    if values is None or np.isscalar(values):
+        return True
+    return all(
+        item is not None and np.ndim(item) == 0 for _, item in zip(range(2), values, strict=False)
+    )
+
+
+def cofit_settings(cofit: bool | Mapping[str, Any] | None) -> dict[str, Any] | None:
+    if cofit is None or cofit is False:
+        return None
+    settings = {} if cofit is True else cofit
+    if not isinstance(settings, Mapping) or settings.keys() - _COFIT_DEFAULTS.keys():
+        raise InputError(f"cofit is True, or a dict of weight, window and baseline; not {cofit!r}")
+    return _COFIT_DEFAULTS | dict(settings)
+
+
+def gather_members(
+    model: Model | Sequence[Model],
+    spectra: Any,
+    x: Any,
+    weights: Any,
+    fit_range: Any,
+    cofit: dict[str, Any] | None,
+    nan_policy: str | None,
+) -> list[Member]:
+    spectra, x, weights = _rows(spectra), _rows(x), _rows(weights)
+    if _is_one_array(spectra):
+        raise InputError("spectra must hold a row for each spectrum; for one spectrum use fit")
+    count = len(spectra)
+    members: list[Member] = []
+    for i, (own_model, data, axis, own_weights) in enumerate(
+        zip(
+            one_each(model, count, "model", not isinstance(model, Sequence)),
+            spectra,
+            one_each(x, count, "x", _is_one_array(x)),
+            one_each(weights, count, "weights", _is_one_array(weights)),
+            strict=True,
+        )
+    ):
+        if not isinstance(own_model, Model):
+            raise InputError(f"the model must be an lmfit Model instance, not {own_model!r:.60}")
+        policy = nan_policy or own_model.nan_policy
+        try:
+            if cofit is None:
+                members.append(
+                    Member(
+                        own_model, *select_points(data, axis, own_weights, fit_range, policy)[:3]
+                    )
+                )
+            else:
+                points = CoFitData(
+                    data, axis, fit_range=fit_range, weights=own_weights, nan_policy=policy, **cofit
+                )
+                members.append(Member(own_model, points.x, points.data, points.weights, points))
+        except InputError as error:
+            raise InputError(f"spectrum {i}: {error}") from None
+    return members
+
+
+def checked_variables(variables: Mapping[str, Any] | None, count: int) -> dict[str, Array]:
+    checked = {}
+    for name, values in (variables or {}).items():
+        checked[name] = as_floats(values, name)
+        if not str(name).isidentifier():
+            raise InputError(f"{name!r} cannot be a variable's name: use letters, digits and _")
+        if checked[name].shape != (count,) or not np.isfinite(checked[name]).all():
+            raise InputError(
+                f"the variable {name} needs one finite value for each of {count} spectra"
+            )
+    return checked

@@ -1,0 +1,307 @@
+"""The problem object of a series (Griffiths, Nerukh and Eremenko, eq. 14)."""
+
+from collections.abc import Iterator
+from copy import copy
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from lmfit import Parameters
+
+from ...arrays import Array, Indices, Mask
+from ...errors import InputError
+from ...solvers.block_covariance import Block, BlockCovariance
+from ...solvers.blocks import Batch, block_least_squares
+from ...solvers.least_squares import DEFAULT_FTOL, Penalty, Solution
+from ...solvers.separable import Elimination
+from ..inputs import require_band
+from ..parameter_map import ParameterMap
+from ..parameters import add_like, copy_parameters
+from ..problem import Problem, Watcher
+from .layout import Group, Layout
+
+# Spectra are evaluated in batches of about this many values, which stay in the cache.
+_BATCH_VALUES = 24_000
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    """Some spectra of one group."""
+
+    problem: Problem
+    spectra: list[int]
+    places: Indices
+    own: int
+    data: Array
+    weights: Array | None
+
+    def residual(self, curves: Array) -> Array:
+        residual = self.problem.transform(self.data - curves)
+        return residual if self.weights is None else residual * self.weights
+
+    def residual_and_jacobian(self, thetas: Array) -> tuple[Array, Array]:
+        curves, partials = self.problem.curve_and_partials(thetas)
+        rows = self.problem.transform(partials)
+        rows *= -1.0 if self.weights is None else -self.weights[:, None]
+        return self.residual(curves), rows.swapaxes(1, 2)
+
+
+class SeriesProblem:
+    """Offers what `Problem` does to solvers and intervals, without ever a dense Jacobian.
+
+    The residual, the curve and the data are those of all spectra, one after another.
+    """
+
+    def __init__(self, layout: Layout, parameters: ParameterMap) -> None:
+        self.layout, self.parameters = layout, parameters
+        self.arguments = parameters.select(layout.names)
+        unused = set(parameters.free_names).difference(layout.names)
+        if unused:
+            raise InputError(f"no model of the series uses the free parameter {min(unused)}")
+        #: For each of the layout's names its place in `theta`, or -1 if it is fixed.
+        self.free_place = np.full(len(layout.names), -1)
+        self.free_place[self.arguments.rows] = self.arguments.columns
+        self._where = self.arguments.rows[np.argsort(self.arguments.columns)]
+        self.data = np.concatenate([member.data for member in layout.members])
+        self._edges = np.cumsum([0] + [member.x.size for member in layout.members])
+        self.ndata = sum(member.x[member.inside].size for member in layout.members)
+        self._chunks = [chunk for group in layout.groups for chunk in self._split(group)]
+
+    def _split(self, group: Group) -> Iterator[_Chunk]:
+        problem, members = group.problem, self.layout.members
+        size = max(1, _BATCH_VALUES // (problem.x.size * max(len(problem.terms.bands), 1)))
+        own = sum(name not in self.layout.shared for name in problem.parameters.free_names)
+        for first in range(0, len(group.spectra), size):
+            spectra = group.spectra[first : first + size]
+            weights = [None if members[i].cofit else members[i].weights for i in spectra]
+            stacked = None
+            if any(row is not None for row in weights):
+                stacked = np.array(
+                    [np.ones(problem.x.size) if row is None else row for row in weights]
+                )
+            places = group.places[first : first + size]
+            yield _Chunk(problem, spectra, places, own, self._rows(self.data, spectra), stacked)
+
+    def _rows(self, data: Array, spectra: list[int]) -> Array:
+        return np.array([data[self._edges[i] : self._edges[i + 1]] for i in spectra])
+
+    def with_data(self, data: Array) -> "SeriesProblem":
+        other = copy(self)
+        other.data = data
+        other._chunks = [replace(c, data=self._rows(data, c.spectra)) for c in self._chunks]
+        other.__dict__.pop("parts", None)
+        return other
+
+    def require_band(self) -> None:
+        """A spectrum may be empty, as when a band has gone; all of them may not."""
+        members = self.layout.members
+        if any(group.problem.terms.bands for group in self.layout.groups):
+            widest = max(members, key=lambda member: np.ptp(member.data))
+            require_band(widest.x, widest.data)
+
+    def _joined(self, pieces: list[Array]) -> Array:
+        """From one (..., spectra, points) array for each chunk to (..., all points)."""
+        rows = {
+            i: piece[..., row, :]
+            for chunk, piece in zip(self._chunks, pieces, strict=True)
+            for row, i in enumerate(chunk.spectra)
+        }
+        return np.concatenate([rows[i] for i in range(len(rows))], axis=-1)
+
+    def _curves(self, theta: Array) -> list[Array]:
+        values = self.arguments.values(theta)
+        return [chunk.problem.curve(values[..., chunk.places]) for chunk in self._chunks]
+
+    def curve(self, theta: Array) -> Array:
+        return self._joined(self._curves(theta))
+
+    def residual(self, theta: Array) -> Array:
+        pairs = zip(self._chunks, self._curves(theta), strict=True)
+        return self._joined([chunk.residual(curves) for chunk, curves in pairs])
+
+    def residual_at(self, params: Parameters) -> Array:
+        pieces = []
+        for chunk in self._chunks:
+            terms, joint_name = chunk.problem.terms, self.layout.joint_name
+            values = [[params[joint_name(i, n)].value for n in terms.names] for i in chunk.spectra]
+            pieces.append(chunk.residual(terms.evaluate(np.array(values, dtype=np.float64))[0]))
+        return self._joined(pieces)
+
+    def noises(self, theta: Array) -> list[Array]:
+        """`Problem.noise` for each spectrum."""
+        values, found = self.arguments.values(theta), {}
+        for chunk in self._chunks:
+            if self.layout.members[0].cofit:
+                for i, data, own in zip(
+                    chunk.spectra, chunk.data, values[chunk.places], strict=True
+                ):
+                    movable = self.free_place[chunk.places[chunk.spectra.index(i)]] >= 0
+                    movable[chunk.own :] = False
+                    found[i] = chunk.problem.with_data(data).noise(own, movable)
+            else:
+                residuals = chunk.residual(chunk.problem.curve(values[chunk.places]))
+                order = np.argsort(chunk.problem.x, kind="stable")
+                found |= dict(zip(chunk.spectra, residuals[:, order], strict=True))
+        return [found[i] for i in range(len(found))]
+
+    def noise(self, theta: Array) -> Array:
+        return np.concatenate(self.noises(theta))
+
+    def noise_variance(self, theta: Array) -> float:
+        noise = self.noise(theta)
+        lines = sum(2 * m.cofit.dynamic for m in self.layout.members if m.cofit)
+        return float(noise @ noise) / max(self.ndata - theta.size - lines, 1)
+
+    def _marked(self, kind: str) -> Mask:
+        """Over the layout's names, what the groups' problems mark as `kind`."""
+        marked = np.ones(len(self.layout.names), dtype=bool)
+        for group in self.layout.groups:
+            marked[group.places[:, ~getattr(group.problem, kind)]] = False
+        return marked
+
+    @cached_property
+    def amplitudes(self) -> Mask:
+        return self._marked("amplitudes")[self._where]
+
+    @cached_property
+    def coefficients(self) -> Mask:
+        return self._marked("coefficients")[self._where]
+
+    @cached_property
+    def widths(self) -> Mask:
+        return self._marked("widths")[self._where]
+
+    def part(self, spectrum: int) -> tuple[Problem, Indices]:
+        """One spectrum's own problem, and the places of its free parameters in `theta`."""
+        params = self.own_params(spectrum, self.parameters.stored)
+        data = self._rows(self.data, [spectrum])[0]
+        problem = self.layout.members[spectrum].problem(params).with_data(data)
+        names = (self.layout.joint_name(spectrum, name) for name in problem.parameters.free_names)
+        return problem, np.array([self.parameters.free_index[name] for name in names], np.intp)
+
+    @cached_property
+    def parts(self) -> list[tuple[Problem, Indices]]:
+        return [self.part(i) for i in range(len(self.layout.members))]
+
+    def own_params(self, spectrum: int, values: dict[str, float]) -> Parameters:
+        """A spectrum's parameters under the model's names, from `values` by joint name."""
+        start = self.layout.starts[spectrum]
+        params = copy_parameters(start, [])
+        for name, parameter in start.items():
+            joint = self.layout.joint_name(spectrum, name)
+            if parameter.expr:
+                add_like(params, name, parameter)
+            else:
+                low, high = self.parameters.bounds[joint]
+                vary = joint in self.parameters.free_index
+                add_like(params, name, parameter, value=values[joint], vary=vary, min=low, max=high)
+        return params
+
+    def solve(
+        self,
+        start: Array | None = None,
+        *,
+        hold: Mask | None = None,
+        max_nfev: int | None = None,
+        ftol: float = DEFAULT_FTOL,
+        watcher: Watcher | None = None,
+        penalty: Penalty | None = None,
+    ) -> Solution:
+        """As `Problem.solve`."""
+        theta = np.array(self.parameters.start if start is None else start, dtype=np.float64)
+        theta[self.widths & (theta <= 0)] = np.ptp(self.layout.members[0].x) / 20
+        theta = np.clip(theta, self.parameters.lower, self.parameters.upper)
+        values, moving = (
+            self.arguments.values(theta),
+            np.ones(theta.size, bool) if hold is None else ~hold,
+        )
+        lower, upper = values.copy(), values.copy()
+        lower[self._where[moving]] = self.parameters.lower[moving]
+        upper[self._where[moving]] = self.parameters.upper[moving]
+        constant = self._marked("coefficients") & np.isinf(lower) & np.isinf(upper)
+        if penalty is not None:
+            constant[self._where] &= penalty(theta)[1] == 0
+
+        with np.errstate(all="ignore"):
+            baselines = [self._baseline(chunk, values, constant) for chunk in self._chunks]
+        for chunk, baseline in zip(self._chunks, baselines, strict=True):
+            places = chunk.places[:, baseline.constant]
+            lower[places] = upper[places] = values[places]
+
+        def completed(values: Array) -> Array:
+            values = values.copy()
+            for chunk, baseline in zip(self._chunks, baselines, strict=True):
+                own = values[chunk.places]
+                values[chunk.places] = baseline.complete(
+                    own, chunk.residual(chunk.problem.curve(own))
+                )
+            return values[self._where]
+
+        def watch(values: Array) -> None:
+            if watcher is not None:
+                watcher(theta := completed(values), self.residual(theta))
+
+        def spread_penalty(values: Array) -> tuple[float, Array]:
+            assert penalty is not None
+            extra, gradient = penalty(values[self._where])
+            spread = np.zeros(values.size)
+            spread[self._where] = gradient
+            return extra, spread
+
+        solution = block_least_squares(
+            [
+                _batch(chunk, baseline)
+                for chunk, baseline in zip(self._chunks, baselines, strict=True)
+            ],
+            values,
+            lower,
+            upper,
+            positive=self._marked("widths"),
+            max_nfev=max_nfev,
+            ftol=ftol,
+            floor=1e-28
+            * sum(float(np.sum(chunk.residual(0 * chunk.data) ** 2)) for chunk in self._chunks),
+            watcher=watch,
+            penalty=penalty and spread_penalty,
+        )
+        if not np.isfinite(solution.chisqr):
+            return replace(solution, x=theta)
+        return replace(solution, x=completed(solution.x))
+
+    def _baseline(self, chunk: _Chunk, values: Array, constant: Mask) -> Elimination:
+        columns = np.asarray(constant[chunk.places].all(axis=0))
+        columns[chunk.own :] = False
+        # The columns are the same for all spectra unless their weights differ.
+        first = chunk if chunk.weights is not None else replace(chunk, data=chunk.data[:1])
+        jacobian = first.residual_and_jacobian(values[chunk.places[: len(first.data)]])[1]
+        return Elimination(jacobian, columns)
+
+    def covariance(self, theta: Array, scale: bool = True) -> BlockCovariance:
+        values = self.arguments.values(theta)
+
+        def blocks() -> Iterator[Block]:
+            for chunk in self._chunks:
+                jacobians = chunk.residual_and_jacobian(values[chunk.places])[1]
+                for places, jacobian in zip(self.free_place[chunk.places], jacobians, strict=True):
+                    own, shared = places[: chunk.own], places[chunk.own :]
+                    columns = jacobian[:, places >= 0]
+                    yield Block(
+                        own[own >= 0], shared[shared >= 0], columns, chunk.problem.noise_map
+                    )
+
+        index = self.parameters.free_index
+        shared = np.array(
+            sorted(index[name] for name in self.layout.shared if name in index), np.intp
+        )
+        variance = self.noise_variance(theta) if scale else 1.0
+        return BlockCovariance(blocks(), shared, self.parameters.on_bound(theta), variance)
+
+
+def _batch(chunk: _Chunk, baseline: Elimination) -> Batch:
+    def evaluate(thetas: Array) -> tuple[Array, Array]:
+        residual, jacobian = chunk.residual_and_jacobian(thetas)
+        if not baseline.constant.any():
+            return residual, jacobian
+        return baseline.project(residual[..., None])[..., 0], baseline.project(jacobian)
+
+    return Batch(chunk.places, chunk.own, evaluate)
