@@ -139,9 +139,8 @@ def _seat(
             unit_height = np.nanmax(_unknown_curve(band, x, position, outline.hwhm))
             own = {"amplitude": height / unit_height, "center": position, "sigma": outline.hwhm}
         else:
-            own = dict(
-                zip(shape.parameters, _inside(shape, restyle(probe, fitted, shape)), strict=True)
-            )
+            start = _inside(shape, restyle(probe, fitted, shape), np.ptp(x) / x.size)
+            own = dict(zip(shape.parameters, start, strict=True))
         values |= {band.prefix + name: value for name, value in own.items()}
     return values, rest
 
@@ -160,11 +159,11 @@ def restyle(source: Shape, band: Array, target: Shape) -> Array:
     return band if source is target else band_like(target, *_look(source, band))
 
 
-def _inside(shape: Shape, band: Array) -> Array:
+def _inside(shape: Shape, band: Array, step: float) -> Array:
     """lmfit's own solvers cannot move a start that is on a bound, or nearly but not quite 0."""
     band = band.copy()
     scales = shape.form_scales(*band[2:])
-    if abs(band[1]) < 1e-4 * scales[0]:
+    if abs(band[1]) < 1e-4 * step:
         band[1] = 0.0
     for i, (name, scale) in enumerate(zip(shape.parameters[2:], scales, strict=True), start=2):
         low, high = shape.bounds(name)

@@ -25,6 +25,14 @@ def stacked_axes(heights: Sequence[float], size: tuple[float, float]) -> tuple[A
     return figure, axes[:, 0]
 
 
+def grid_axes(count: int) -> tuple[Any, list[Any]]:
+    """A figure with `count` small panels in rows."""
+    columns = 1 if count == 1 else 2 if count in (2, 4) else 3
+    rows = -(-count // columns)
+    figure = pyplot().figure(figsize=(3.2 * columns + 0.6, 2.2 * rows + 0.7), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
 def literal(text: object) -> str:
     """Users' text for a label: matplotlib would read dollars as TeX, and hide a leading _."""
     printable = "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")

@@ -18,6 +18,9 @@ class Covariance:
     #: Can change, alone or with others, without changing the fit.
     undetermined: Mask
 
+    def times(self, vector: Array) -> Array:
+        return self.matrix @ vector
+
     def scaled(self, variance: float) -> "Covariance":
         return replace(self, matrix=self.matrix * variance)
 

@@ -1,0 +1,185 @@
+"""`confidence_intervals`, by any of three methods."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array
+from ...errors import FitWarning, InputError
+from ...models.catalog import one_of
+from ...problem.diagnostics import correlation_notes
+from .bootstrap import bootstrap
+from .interval import End, Evidence, Interval, Intervals, interval_between
+from .profile import Profile
+from .quantity import BestFit, Quantity
+
+METHODS = ("profile", "covariance", "bootstrap")
+_Found = tuple[dict[str, Interval], Evidence, list[str]]
+
+
+def confidence_intervals(
+    result: Any,
+    names: str | Iterable[str] | Mapping[str, str] | None = None,
+    level: float = 0.95,
+    method: str = "profile",
+    seed: int | np.random.Generator | None = None,
+    *,
+    samples: int = 1000,
+    block: int | str | None = None,
+) -> Intervals:
+    """Confidence intervals for parameters, derived quantities and expressions.
+
+    Parameters
+    ----------
+    result
+        A `ModelResult` of one spectrum, a co-fit, a series, or one spectrum of a series.
+    names : list of str, or dict of label to str, optional
+        Names, or expressions such as ``"b1_area / b2_area"``. By default everything that can
+        vary; for a series, its free parameters. There, a name of the model stands for that of
+        every spectrum, and ``"s3_center"`` for one.
+    level : float
+        The probability that an interval holds the truth.
+    method : {"profile", "covariance", "bootstrap"}
+        A profile moves the quantity and refits the rest, so it follows curved and lopsided
+        minima. The covariance is immediate, and right for well-determined fits. The bootstrap
+        refits shuffled residuals, so it does not assume normal noise.
+    seed : int, optional
+        Makes the bootstrap repeatable.
+    samples : int
+        The bootstrap's number of refits.
+    block : int or "auto", optional
+        The bootstrap shuffles runs of this many points, which keeps correlated noise correlated.
+
+    Returns
+    -------
+    Intervals
+        Maps each name to an interval with `value`, `low`, `high` and `status`. It prints as a
+        table, and has `plot` and `to_dataframe`.
+    """
+    method = one_of(method, METHODS, "interval method")
+    if not isinstance(level, float) or not 0 < level < 1:
+        raise InputError(f"level must be a probability such as 0.95, not {level!r}")
+    if block is not None and method != "bootstrap":
+        raise InputError("block belongs to method='bootstrap'")
+    best = BestFit(result)
+    asked = best.quantities(names)
+    varying = {name: quantity for name, quantity in asked.items() if not quantity.is_fixed}
+    if method == "bootstrap":
+        found, evidence, notes = _by_bootstrap(best, varying, level, samples, block, seed)
+    else:
+        found, evidence, notes = (_by_profile if method == "profile" else _by_covariance)(
+            best, varying, level
+        )
+
+    doubts = _doubts(best, correlation_allowed_for=block is not None)
+    for doubt in doubts:
+        warnings.warn(doubt, FitWarning, stacklevel=2)
+    intervals = {
+        name: found.get(name) or Interval(q.value, q.value, q.value, "fixed")
+        for name, q in asked.items()
+    }
+    return Intervals(intervals, level, method, doubts + notes, evidence)
+
+
+def _doubts(best: BestFit, correlation_allowed_for: bool) -> list[str]:
+    problem, doubts = best.problem, []
+    noise = problem.noise(best.theta)
+    start = problem.residual(problem.parameters.start)
+    size = float(np.abs(problem.with_data(0 * problem.data).residual(best.theta)).max())
+    if (
+        float(start @ start) - best.chisqr
+        > 0.1 * best.chisqr / max(best.freedom, 1) + (1e-9 * size) ** 2
+    ):
+        doubts.append(
+            "The result was not at a least-squares minimum; these intervals are around the "
+            "nearest one."
+        )
+    if not correlation_allowed_for:
+        doubts += [note.text for note in correlation_notes(noise, size)]
+    return doubts
+
+
+def _undetermined(quantity: Quantity) -> Interval:
+    low, high = quantity.limits
+    return Interval(quantity.value, low, high, "undetermined")
+
+
+def _within_limits(quantity: Quantity, low: float, high: float) -> Interval:
+    lowest, highest = quantity.limits
+    return interval_between(
+        quantity.value,
+        End(low) if low > lowest else End(lowest, "bound"),
+        End(high) if high < highest else End(highest, "bound"),
+    )
+
+
+def _by_covariance(best: BestFit, quantities: dict[str, Quantity], level: float) -> _Found:
+    reach = best.quantile(level)
+    found = {
+        name: _undetermined(q) if q.is_undetermined
+        else _within_limits(q, q.value - reach * q.error, q.value + reach * q.error)
+        for name, q in quantities.items()
+    }  # fmt: skip
+
+    def evidence(name: str) -> tuple[Array, Array]:
+        distances = reach * np.linspace(-1.3, 1.3, 41)
+        return quantities[name].value + distances * quantities[name].error, np.abs(distances)
+
+    return found, evidence, []
+
+
+def _by_profile(best: BestFit, quantities: dict[str, Quantity], level: float) -> _Found:
+    profiles = {name: Profile(best, quantity) for name, quantity in quantities.items()}
+    found = {name: profile.interval(level) for name, profile in profiles.items()}
+
+    def evidence(name: str) -> tuple[Array, Array]:
+        interval = found[name]
+        reaches = np.array([interval.low, interval.high]) - interval.value
+        fallback = 4 * np.max(
+            np.abs(reaches), where=np.isfinite(reaches), initial=quantities[name].error
+        )
+        reaches = np.clip(reaches, -fallback, fallback)
+        return profiles[name].curve(*(interval.value + 1.3 * reaches))
+
+    notes = []
+    lowest = min((profile.lowest_chisqr for profile in profiles.values()), default=best.chisqr)
+    if (
+        best.chisqr - lowest
+        > 0.1 * best.chisqr / max(best.freedom, 1)
+        > 1e-24 * best.problem.data.var()
+    ):
+        notes.append(
+            f"A profile found a better fit (chi-square {lowest:.6g} against {best.chisqr:.6g}): "
+            "fit again with method='random_search'."
+        )
+        warnings.warn(notes[0], FitWarning, stacklevel=3)
+    return found, evidence, notes
+
+
+def _by_bootstrap(
+    best: BestFit,
+    quantities: dict[str, Quantity],
+    level: float,
+    samples: int,
+    block: int | str | None,
+    seed: Any,
+) -> _Found:
+    thetas, freedom, length = bootstrap(best, samples, block, seed)
+    selection = best.problem.parameters.select([q.text for q in quantities.values()])
+    pieces = [selection.values(thetas[first : first + 200]) for first in range(0, samples, 200)]
+    drawn = dict(zip(quantities, np.concatenate(pieces).T, strict=True))
+    # The noise level is itself an estimate, so the percentiles widen as Student's t does.
+    tail = float(special.ndtr(-best.quantile(level, freedom)))
+    found = {
+        name: _undetermined(q) if q.is_undetermined
+        else _within_limits(q, *np.nanquantile(drawn[name], [tail, 1 - tail], method="weibull"))
+        for name, q in quantities.items()
+    }  # fmt: skip
+    notes = [f"From {samples} refits" + (f", in blocks of {length} points." if length > 1 else ".")]
+    if tail * samples < 5:
+        notes.append(f"That is too few for this level: ask for {int(20 / tail)} samples.")
+        warnings.warn(" ".join(notes), FitWarning, stacklevel=3)
+    return found, lambda name: (drawn[name], None), notes

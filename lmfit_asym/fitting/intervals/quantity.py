@@ -1,0 +1,117 @@
+"""What an interval is for: a function of the free parameters, near the best fit."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...arrays import Array
+from ...errors import InputError
+from ...problem.expressions import parse, renamed
+from ...problem.parameter_map import ParameterMap
+from ...problem.result import problem_of
+
+
+class BestFit:
+    """A result's problem at its minimum. One spectrum of a series stands for the whole series."""
+
+    def __init__(self, result: Any) -> None:
+        self._own = result
+        whole: tuple[Any, int | None] = getattr(result, "series", None) or (result, None)
+        self._spectrum = whole[1]
+        self.problem: Any = problem_of(whole[0])
+        if not getattr(result, "success", True):
+            raise InputError(f"a failed fit has no intervals: {result.message}")
+        self.scaled = getattr(result, "scale_covar", True)
+        self.freedom = self.problem.ndata - self.problem.parameters.start.size
+        if self.scaled and self.freedom < 1:
+            raise InputError("intervals need more data points than free parameters")
+        # Other minimisers stop short of the minimum that all methods measure from.
+        solution = self.problem.solve()
+        self.theta, self.chisqr = solution.x, solution.chisqr
+        self.covariance = self.problem.covariance(self.theta, self.scaled)
+
+    @cached_property
+    def curvature(self) -> Any:
+        return self.problem.inverse_curvature(self.theta)
+
+    def quantile(self, level: float, freedom: float | None = None) -> float:
+        """Standard errors from the best value to an end of the interval."""
+        if freedom is None and not self.scaled:
+            return float(special.ndtri((1 + level) / 2))
+        return float(special.stdtrit(freedom or self.freedom, (1 + level) / 2))
+
+    def quantities(
+        self, names: str | Iterable[str] | Mapping[str, str] | None
+    ) -> dict[str, "Quantity"]:
+        return {label: Quantity(self, text) for label, text in self._requests(names).items()}
+
+    def _requests(self, names: str | Iterable[str] | Mapping[str, str] | None) -> dict[str, str]:
+        layout = getattr(self.problem, "layout", None)
+        if names is None and layout is not None and self._spectrum is None:
+            names = self.problem.parameters.free_names
+        elif names is None:
+            own = ParameterMap(self._own.params)
+            varying = own.select(own.names).varying()
+            names = [name for name, varies in zip(own.names, varying, strict=True) if varies]
+        if isinstance(names, str):
+            names = [names]
+        asked = dict(names) if isinstance(names, Mapping) else {name: name for name in names}
+        requests = {}
+        for label, text in asked.items():
+            if not isinstance(text, str):
+                raise InputError(f"names must be parameter names or expressions, not {text!r}")
+            words = parse(text)[1]
+            if layout is None:
+                requests[label] = text
+            elif self._spectrum is not None:
+                requests[label] = self._joint(text, self._spectrum)
+            elif any(
+                w not in self.problem.parameters.bounds and self._joint(w, 0) != w for w in words
+            ):
+                # A name of the model stands for that of every spectrum.
+                for i in range(len(layout.members)):
+                    requests[f"s{i}_{label}" if label.isidentifier() else f"s{i}: {label}"] = (
+                        self._joint(text, i)
+                    )
+            else:
+                requests[label] = text
+        return requests
+
+    def _joint(self, text: str, spectrum: int) -> str:
+        joint = {word: self.problem.layout.joint_name(spectrum, word) for word in parse(text)[1]}
+        known = self.problem.parameters.bounds
+        return renamed(text, {word: name for word, name in joint.items() if name in known})
+
+
+class Quantity:
+    def __init__(self, best: BestFit, text: str) -> None:
+        parameters = best.problem.parameters
+        for name in parse(text)[1]:
+            if name not in parameters.bounds and name not in parameters.interpreter.symtable:
+                close = difflib.get_close_matches(name, parameters.names, n=1, cutoff=0.5)
+                advice = f"; did you mean {close[0]!r}?" if close else ""
+                raise InputError(f"the fit has no parameter {name!r}{advice}")
+        self.text = text.strip()
+        self._selection = parameters.select([self.text])
+        self.is_fixed = not self._selection.varying()[0]
+        #: Its place in `theta`, if it is a free parameter.
+        self.place = parameters.free_index.get(self.text)
+        self.limits = parameters.bounds.get(self.text, (-np.inf, np.inf))
+        self.value, self.gradient = self.linearize(best.theta)
+        if not np.isfinite(self.value):
+            raise InputError(f"{text!r} is not finite at the best fit")
+        self.error = max(float(self.gradient @ best.covariance.times(self.gradient)), 0.0) ** 0.5
+        self.is_undetermined = not self.is_fixed and (
+            self.gradient[best.covariance.undetermined].any()
+            or (
+                not self.error > 0 and best.chisqr > 0 and self.gradient[best.covariance.held].any()
+            )
+        )
+
+    def linearize(self, theta: Array) -> tuple[float, Array]:
+        values, gradients = self._selection.linearize(theta)
+        return float(values[0]), gradients[0]

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from lmfit.lineshapes import pvoigt, voigt
+
+import lmfit_asym as la
+
+X = np.linspace(950, 1050, 121)
+
+
+def compared(curve, seed=0, noise=0.005):
+    return la.compare_shapes(
+        curve + 0.2 + np.random.default_rng(seed).normal(0, noise, X.size), x=X
+    )
+
+
+def test_a_skewed_band_is_one_asymmetric_band():
+    found = compared(
+        la.KorepanovModel().eval(x=X, amplitude=15, center=1000, sigma=6, asymmetry=0.25),
+        noise=0.002,
+    )
+    assert (found.best.name, found.asymmetric, found.bands) == ("korepanov", True, 1)
+    assert [one.bic for one in found] == sorted(one.bic for one in found)
+    result = found["gaussian"].result
+    assert found["gaussian"].mean_deviation == pytest.approx(np.abs(result.residual).mean())
+    assert found["gaussian"].aicc == pytest.approx(
+        121 * np.log(result.chisqr / 121) + 10 + 60 / 115
+    )
+    assert "The band is asymmetric" in str(found) and len(found.to_dataframe()) == 9
+    assert len(found.plot().axes) == 3
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_shoulder_is_two_bands(sign):
+    found = compared(sign * (pvoigt(X, 15, 997, 5) + pvoigt(X, 6, 1007, 5)), noise=0.001)
+    assert found.bands == 2
+    assert found.curvature.minima == pytest.approx([997, 1007], abs=1.5)
+
+
+def test_a_hidden_band_cannot_be_told_from_a_tail():
+    found = compared(pvoigt(X, 15, 998, 6) + pvoigt(X, 5, 1004, 8), noise=0.0005)
+    assert found.asymmetric and found.bands is None and "cannot tell" in found.verdict
+
+
+def test_noise_alone_gets_no_verdict():
+    found = compared(0 * X)
+    assert found.bands is None and not found.asymmetric
+
+
+def test_symmetric_truth_is_seldom_called_asymmetric():
+    claims = [compared(voigt(X, 15, 995, 3), seed).asymmetric for seed in range(25)]
+    assert sum(claims) <= 1
+
+
+def test_measured_acetone_is_asymmetric(data_dir):
+    spectrum = la.read_spectrum(data_dir / "raman" / "acetone_wasatch785XS.csv")
+    found = la.compare_shapes(spectrum.y, x=spectrum.x, fit_range=(1675, 1740))
+    assert found.asymmetric and found.best.asymmetric
+
+
+def test_both_kinds_of_shape_are_needed():
+    with pytest.raises(la.InputError, match="a symmetric and an asymmetric"):
+        la.compare_shapes(pvoigt(X, 1, 1000, 5), x=X, shapes=["gaussian", "voigt"])
