@@ -3,11 +3,13 @@
 from importlib.metadata import version as _version
 
 from .analysis.auto import auto_fit
+from .analysis.compare import compare_shapes
 from .errors import FitWarning, InputError, MissingExtraError, ReadError
 from .fitting.cofit import CoFitResidual, cofit
+from .fitting.intervals import confidence_intervals
 from .fitting.series import SeriesResidual, fit_series
 from .fitting.weight_scan import scan_cofit_weight
-from .io.reading import read_spectra, read_spectrum
+from .io.reading import Spectra, Spectrum, read_spectra, read_spectrum
 from .models.bands import (
     CabanaSandorfyModel,
     CauchyGaussModel,
@@ -34,10 +36,14 @@ __all__ = [
     "MissingExtraError",
     "ReadError",
     "SeriesResidual",
+    "Spectra",
+    "Spectrum",
     "StancikModel",
     "StraussSymonsModel",
     "auto_fit",
     "cofit",
+    "compare_shapes",
+    "confidence_intervals",
     "fit",
     "fit_series",
     "plot_fit",

@@ -1,6 +1,8 @@
 """Fitting a spectrum together with its second derivative."""
 
+import math
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from ..problem.problem import axis_name
 from ..problem.result import FitResult, check_method
 from ..signal.derivatives import derivative_matrix
 from ..solvers.covariance import inverse_normal
+from .intervals import confidence_intervals
 
 
 class CoFitResidual(Objective):
@@ -154,6 +157,20 @@ class CoFitResult(FitResult):
             shares / (1 if points.weights is None else points.weights[points.ends])
         ).T
         return (moves**2).sum(0) * (problem.noise_variance(theta) if self.scale_covar else 1.0)
+
+    def conf_interval(
+        self, p_names: list[str] | None = None, sigmas: Sequence[float] = (1, 2, 3)
+    ) -> dict[str, list[tuple[float, float]]]:
+        """Profile intervals in lmfit's format; lmfit's own test does not hold for a co-fit."""
+        levels = sorted(sigma if sigma < 1 else math.erf(sigma / math.sqrt(2)) for sigma in sigmas)
+        found = [confidence_intervals(self, p_names or self.var_names, level) for level in levels]
+        self.ci_out = {
+            name: [(table.level, table[name].low) for table in reversed(found)]
+            + [(0.0, best.value)]
+            + [(table.level, table[name].high) for table in found]
+            for name, best in found[0].items()
+        }
+        return self.ci_out
 
     def fit_report(self, *args: Any, **kwargs: Any) -> str:
         """lmfit's report with the notes, and the co-fit's settings and two deviations."""

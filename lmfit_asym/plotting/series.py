@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..fitting.series import SeriesResult
 from ..models.catalog import one_of
-from .figures import BAND_COLORS, literal, pyplot
+from .figures import BAND_COLORS, grid_axes, literal
 
 _MOST_LABELS = 12
 
@@ -20,12 +20,8 @@ def plot_trends(result: SeriesResult, names: Sequence[str] | None, against: str 
     if against is not None and against not in result.variables:
         raise InputError(f"{against!r} is not one of the series' variables")
     x = np.arange(len(result)) if against is None else result.variables[against]
-    columns = 1 if len(chosen) == 1 else 2 if len(chosen) in (2, 4) else 3
-    rows = -(-len(chosen) // columns)
-    size = (3.4 * columns + 0.6, 2.2 * rows + 0.7)
-    figure = pyplot().figure(figsize=size, layout="constrained")
-    for place, name in enumerate(chosen):
-        axes = figure.add_subplot(rows, columns, place + 1)
+    figure, panels = grid_axes(len(chosen))
+    for name, axes in zip(chosen, panels, strict=True):
         axes.errorbar(
             x, result.values[name], result.stderr[name], fmt="o", color=BAND_COLORS[0],
             markersize=4 if x.size < 50 else 2, elinewidth=0.8,
@@ -35,6 +31,5 @@ def plot_trends(result: SeriesResult, names: Sequence[str] | None, against: str 
         if against is None and len(result) <= _MOST_LABELS:
             turn = {"rotation": 40, "ha": "right"} if max(map(len, result.labels)) > 3 else {}
             axes.set_xticks(x, [literal(label[-24:]) for label in result.labels], **turn)
-        if place >= len(chosen) - columns:
-            axes.set_xlabel(against or "spectrum")
+    figure.supxlabel(against or "spectrum", fontsize="medium")
     return figure

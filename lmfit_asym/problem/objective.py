@@ -55,6 +55,7 @@ class Objective(ABC):
             outcome = other_methods(minimizer, method, params, **options)
             self.correct(outcome, minimizer.scale_covar)
         outcome.notes = []
+        outcome.make_problem, outcome.scale_covar = self.make_problem, minimizer.scale_covar
         self._post_fit(outcome)
         propagation = propagate(outcome)
         if outcome.errorbars and outcome.covar is not None:

@@ -11,6 +11,7 @@ from lmfit import Model, Parameters
 
 from ..arrays import Array, Mask
 from ..errors import InputError
+from ..solvers.blocks import Batch, block_least_squares
 from ..solvers.covariance import Covariance, inverse_normal
 from ..solvers.least_squares import DEFAULT_FTOL, Penalty, Solution, least_squares
 from ..solvers.separable import Elimination
@@ -21,6 +22,9 @@ from .terms import Terms
 
 # Sees each evaluation's parameters and residual; may raise `Stop`.
 Watcher = Callable[[Array, Array], None]
+
+# Spectra are evaluated in batches of about this many values, which stay in the cache.
+BATCH_VALUES = 24_000
 
 
 class Problem:
@@ -237,6 +241,28 @@ class Problem:
             return solution
         return replace(solution, x=baseline.complete(solution.x, self.residual(solution.x)))
 
+    def solve_each(self, spectra: Array, start: Array) -> Array:
+        """The minimum near `start` for each row of `spectra` in place of the data."""
+        lower, upper = self.parameters.lower, self.parameters.upper
+        constant = self.coefficients & np.isinf(lower) & np.isinf(upper)
+        baseline = Elimination(self.residual_and_jacobian(start)[1], constant)
+        limits = (np.where(constant, start, lower), np.where(constant, start, upper))
+        size = max(1, BATCH_VALUES // (self.x.size * max(len(self.terms.bands), 1)))
+        found = []
+        for first in range(0, len(spectra), size):
+            batch = self.with_data(spectra[first : first + size])
+            places = np.arange(len(batch.data) * start.size).reshape(-1, start.size)
+            solution = block_least_squares(
+                [Batch(places, start.size, baseline.reduce(batch.residual_and_jacobian))],
+                *(np.tile(row, len(places)) for row in (start, *limits)),
+                positive=np.tile(self.widths, len(places)),
+                max_nfev=60,
+                ftol=1e-7,
+            )
+            thetas = solution.x[places]
+            found.append(baseline.complete(thetas, batch.residual(thetas)))
+        return np.concatenate(found)
+
     def _rescaled(
         self,
         theta: Array,
@@ -264,10 +290,14 @@ class Problem:
         rescaled[movable] = pattern * (bands @ signal) / (bands @ bands)
         return np.clip(rescaled, lower, upper)
 
+    def inverse_curvature(self, theta: Array) -> Covariance:
+        """``inv(J.T @ J)``: how far the parameters can move for a rise of 1 in chi-square."""
+        jacobian = self.residual_and_jacobian(theta)[1]
+        return inverse_normal(jacobian, self.parameters.on_bound(theta))
+
     def covariance(self, theta: Array, scale: bool = True) -> Covariance:
         """With `scale`, the noise is estimated from the residual; else the weights are 1/noise."""
-        jacobian = self.residual_and_jacobian(theta)[1]
-        covariance = inverse_normal(jacobian, self.parameters.on_bound(theta))
+        covariance = self.inverse_curvature(theta)
         return covariance.scaled(self.noise_variance(theta)) if scale else covariance
 
     def noise_variance(self, theta: Array) -> float:

@@ -73,6 +73,7 @@ class FitResult(ModelResult):
     method: str
     nan_policy: str
     message: str
+    ci_out: Any
     data: Array
     weights: Array | None
     userkws: dict[str, Any]
@@ -235,12 +236,14 @@ class FitResult(ModelResult):
         partials = self._curve_partials(model, params, keywords)
         return np.maximum(((self.covar @ partials) * partials).sum(0), 0)
 
-    def conf_interval(self, **kwargs: Any) -> Any:
+    def conf_interval(self, *args: Any, **kwargs: Any) -> Any:
         """lmfit's profile intervals; `confidence_intervals` is quicker and does more."""
+        if self.series is not None:
+            raise InputError("this spectrum is part of a joint fit: use confidence_intervals")
         # lmfit's search leaves its working copy in place of the result's parameters.
         stand_in = object.__new__(type(self))
         stand_in.__dict__.update(vars(self))
-        self.ci_out = ModelResult.conf_interval(stand_in, **kwargs)
+        self.ci_out = ModelResult.conf_interval(stand_in, *args, **kwargs)
         return self.ci_out
 
     def fit_report(self, *args: Any, **kwargs: Any) -> str:

@@ -67,12 +67,12 @@ class BlockCovariance:
         scaled = np.abs(self._follows[:, inverse.undetermined]) / np.sqrt(
             reach[inverse.undetermined] + 1e-300
         )
-        own_errors = np.sqrt(self.diagonal_of_own() / max(variance, 1e-300))
+        own_errors = np.sqrt(self._diagonal_of_own() / max(variance, 1e-300))
         self.undetermined |= (scaled > 1e-6 * own_errors[:, None]).any(axis=1)
         self._shared = variance * inverse.matrix @ spread @ inverse.matrix
         self._cross = variance * cross @ inverse.matrix
 
-    def diagonal_of_own(self) -> Array:
+    def _diagonal_of_own(self) -> Array:
         diagonal = np.zeros(self._owner.size)
         for place in np.flatnonzero(self._owner >= 0):
             diagonal[place] = self._own[self._owner[place]].diagonal()[self._position[place]]
@@ -89,6 +89,17 @@ class BlockCovariance:
             inner = self._position[places[rows]]
             matrix[rows[:, None], rows] += self._own[owner][inner[:, None], inner]
         return matrix
+
+    def times(self, vector: Array) -> Array:
+        """``matrix @ vector``, without the matrix."""
+        shared = self._follows.T @ vector
+        product = self._follows @ (self._shared @ shared + self._cross.T @ vector)
+        product += self._cross @ shared
+        for owner in np.unique(self._owner[(vector != 0) & (self._owner >= 0)]):
+            places = np.flatnonzero(self._owner == owner)
+            inner = self._position[places]
+            product[places] += self._own[owner][inner[:, None], inner] @ vector[places]
+        return product
 
     @property
     def matrix(self) -> Array:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, Mask
+from .least_squares import Evaluate
 
 
 class Elimination:
@@ -26,6 +27,15 @@ class Elimination:
     def project(self, columns: Array) -> Array:
         """What the constant columns cannot absorb."""
         return columns - self._basis @ (self._basis.swapaxes(-1, -2) @ columns)
+
+    def reduce(self, evaluate: Evaluate) -> Evaluate:
+        """`evaluate` for the problem that is left."""
+
+        def reduced(x: Array) -> tuple[Array, Array]:
+            residual, jacobian = evaluate(x)
+            return self.project(residual[..., None])[..., 0], self.project(jacobian)
+
+        return reduced if self.constant.any() else evaluate
 
     def complete(self, x: Array, residual: Array) -> Array:
         """`x` with the best values of the eliminated parameters, given its `residual`."""

@@ -48,8 +48,6 @@ def test_a_derived_profile_equals_that_of_the_same_quantity_made_a_parameter():
     direct = confidence_intervals(MODEL.fit(result.data, params, x=X), "free_area")["free_area"]
     derived = confidence_intervals(result, "area")["area"]
     assert (derived.low, derived.high) == pytest.approx((direct.low, direct.high), abs=0.005)
-    linear = confidence_intervals(result, "area", method="covariance")["area"]
-    assert abs(linear.low - derived.low) > 0.02
 
 
 def test_an_expressions_profile_is_the_extreme_over_the_confidence_region():

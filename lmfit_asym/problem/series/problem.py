@@ -17,11 +17,8 @@ from ...solvers.separable import Elimination
 from ..inputs import require_band
 from ..parameter_map import ParameterMap
 from ..parameters import add_like, copy_parameters
-from ..problem import Problem, Watcher
+from ..problem import BATCH_VALUES, Problem, Watcher
 from .layout import Group, Layout
-
-# Spectra are evaluated in batches of about this many values, which stay in the cache.
-_BATCH_VALUES = 24_000
 
 
 @dataclass(frozen=True)
@@ -69,7 +66,7 @@ class SeriesProblem:
 
     def _split(self, group: Group) -> Iterator[_Chunk]:
         problem, members = group.problem, self.layout.members
-        size = max(1, _BATCH_VALUES // (problem.x.size * max(len(problem.terms.bands), 1)))
+        size = max(1, BATCH_VALUES // (problem.x.size * max(len(problem.terms.bands), 1)))
         own = sum(name not in self.layout.shared for name in problem.parameters.free_names)
         for first in range(0, len(group.spectra), size):
             spectra = group.spectra[first : first + size]
@@ -250,7 +247,7 @@ class SeriesProblem:
 
         solution = block_least_squares(
             [
-                _batch(chunk, baseline)
+                Batch(chunk.places, chunk.own, baseline.reduce(chunk.residual_and_jacobian))
                 for chunk, baseline in zip(self._chunks, baselines, strict=True)
             ],
             values,
@@ -276,32 +273,29 @@ class SeriesProblem:
         jacobian = first.residual_and_jacobian(values[chunk.places[: len(first.data)]])[1]
         return Elimination(jacobian, columns)
 
+    def solve_each(self, spectra: Array, start: Array) -> Array:
+        return np.array([self.with_data(data).solve(start, ftol=1e-8).x for data in spectra])
+
+    def inverse_curvature(self, theta: Array) -> BlockCovariance:
+        return self._covariance(theta, 1.0, sandwich=False)
+
     def covariance(self, theta: Array, scale: bool = True) -> BlockCovariance:
+        return self._covariance(theta, self.noise_variance(theta) if scale else 1.0, sandwich=True)
+
+    def _covariance(self, theta: Array, variance: float, sandwich: bool) -> BlockCovariance:
         values = self.arguments.values(theta)
 
         def blocks() -> Iterator[Block]:
             for chunk in self._chunks:
+                noise_map = chunk.problem.noise_map if sandwich else np.asarray
                 jacobians = chunk.residual_and_jacobian(values[chunk.places])[1]
                 for places, jacobian in zip(self.free_place[chunk.places], jacobians, strict=True):
                     own, shared = places[: chunk.own], places[chunk.own :]
                     columns = jacobian[:, places >= 0]
-                    yield Block(
-                        own[own >= 0], shared[shared >= 0], columns, chunk.problem.noise_map
-                    )
+                    yield Block(own[own >= 0], shared[shared >= 0], columns, noise_map)
 
         index = self.parameters.free_index
         shared = np.array(
             sorted(index[name] for name in self.layout.shared if name in index), np.intp
         )
-        variance = self.noise_variance(theta) if scale else 1.0
         return BlockCovariance(blocks(), shared, self.parameters.on_bound(theta), variance)
-
-
-def _batch(chunk: _Chunk, baseline: Elimination) -> Batch:
-    def evaluate(thetas: Array) -> tuple[Array, Array]:
-        residual, jacobian = chunk.residual_and_jacobian(thetas)
-        if not baseline.constant.any():
-            return residual, jacobian
-        return baseline.project(residual[..., None])[..., 0], baseline.project(jacobian)
-
-    return Batch(chunk.places, chunk.own, evaluate)
