@@ -10,6 +10,7 @@ from lmfit import Minimizer, Parameters
 from lmfit.minimizer import MinimizerResult
 from lmfit.model import ModelResult
 
+from .fitting.random_method import METHOD, minimize_by_random_search
 from .lineshapes.quantities import band_quantity
 from .models import bands
 from .problem.objective import Objective
@@ -72,9 +73,11 @@ def _with_our_methods(stock: Callable[..., Any]) -> Callable[..., Any]:
     def minimize(
         self: Minimizer, method: str = "leastsq", params: Parameters | None = None, **kws: Any
     ) -> MinimizerResult:
+        ours = isinstance(method, str) and method.lower() == METHOD
+        run = minimize_by_random_search if ours else stock
         if isinstance(self.userfcn, Objective) and not isinstance(self, ModelResult):
-            return self.userfcn.minimize(self, stock, method, params, kws)
-        return stock(self, method, params, **kws)
+            return self.userfcn.minimize(self, run, method, params, kws)
+        return run(self, method, params, **kws)
 
     return minimize
 

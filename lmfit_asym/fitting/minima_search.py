@@ -1,0 +1,65 @@
+"""Keep the best few minima, draw children around them, let each descend, and repeat."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..problem.problem import Problem
+from ..solvers.least_squares import Solution
+from ..solvers.search_settings import ProgressLine, search_status
+from .moves import Moves
+
+_KEPT = 4
+# Sums of squares closer than this share are taken for the same minimum.
+_SAME = 1e-4
+# While a child is within this factor of the lowest sum, it gets these steps at this tolerance.
+_STAGES = ((3.0, 15, 1e-4), (1.3, 40, 1e-5), (1.01, 200, 1e-7))
+
+
+class MinimaSearch:
+    def __init__(self, moves: Moves, progress: bool = False) -> None:
+        self.moves, self.landscape, self.line = moves, moves.landscape, ProgressLine(progress)
+        #: Every distinct minimum met, lowest first; most are only roughly converged.
+        self.minima: list[Solution] = []
+        problem = self.landscape.problem
+        target = problem.transform(problem.data) if isinstance(problem, Problem) else np.zeros(1)
+        self._rounding = 1e-24 * float(target @ target)
+
+    @property
+    def lowest(self) -> float:
+        return self.minima[0].chisqr if self.minima else np.inf
+
+    def add(self, found: Solution) -> None:
+        if np.isfinite(found.chisqr):
+            low, high = found.chisqr * (1 - _SAME), found.chisqr * (1 + _SAME)
+            if not any(low <= known.chisqr <= found.chisqr for known in self.minima):
+                others = [known for known in self.minima if not low <= known.chisqr <= high]
+                self.minima = sorted([*others, found], key=lambda known: known.chisqr)
+        self.line.update(search_status(self.landscape.budget.nfev, self.lowest))
+
+    def try_start(self, start: Array) -> None:
+        """Descend for as long as the start looks promising."""
+        found = Solution(start, np.inf, 0)
+        try:
+            found = self.landscape.descend(start, 12, 1e-3)
+            for margin, steps, ftol in _STAGES:
+                if found.chisqr < margin * self.lowest:
+                    found = self.landscape.descend(found.x, steps, ftol)
+        finally:
+            self.add(found)
+
+    def run(self, effort: float) -> None:
+        """Go on until a number of children in a row have brought nothing."""
+        patience = effort * self.moves.patience
+        stale, record = 0, self.lowest
+        # A sum that falls for ever, towards a parameter's infinity, must not hold the search.
+        for _ in range(int(30 * patience) + 1):
+            if stale >= patience or self.lowest <= self._rounding:
+                return
+            if self.minima:
+                rank = min(self.landscape.rng.geometric(0.6), _KEPT, len(self.minima)) - 1
+                self.try_start(self.moves.child(self.minima[rank]))
+            else:
+                self.try_start(self.moves.fresh())
+            stale += 1
+            if self.lowest < record * (1 - 10 * _SAME):
+                stale, record = 0, self.lowest

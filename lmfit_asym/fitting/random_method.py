@@ -1,0 +1,202 @@
+"""``method="random_search"`` for any lmfit minimizer."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from lmfit import Minimizer, Model, Parameters
+from lmfit.minimizer import MinimizerResult, reduce_chisquare
+from lmfit.model import ModelResult
+
+from ..arrays import Array
+from ..errors import FitWarning, InputError
+from ..problem.diagnostics import Note, band_notes, bound_note, names_on_bounds
+from ..problem.inputs import require_points
+from ..problem.objective import Objective
+from ..problem.outcome import callback_watcher, minimizer_result, propagate
+from ..problem.parameters import store_values
+from ..problem.problem import axis_name
+from ..problem.result import FitResult, problem_of
+from ..solvers.random_search import minimize_values
+from ..solvers.sampling import Box, Seed, generator
+from ..solvers.search_settings import Settings
+from .function_problem import FunctionProblem
+from .global_search import global_search
+
+METHOD = "random_search"
+_OPTIONS = ("seed", "spread", "effort", "progress")
+
+
+def minimize_by_random_search(
+    minimizer: Minimizer, method: str = METHOD, params: Parameters | None = None, **kws: Any
+) -> MinimizerResult:
+    """Takes the place of lmfit's `Minimizer.minimize` for our one method."""
+    seed, settings = _read_options(minimizer, kws)
+    params = minimizer.params if params is None else params
+    if not isinstance(params, Parameters):
+        params = minimizer.prepare_fit(params).params
+    problem = problem_behind(minimizer, params)
+    if not isinstance(problem, FunctionProblem):
+        outcome = _fit_problem(minimizer, problem, params, seed, settings)
+    elif problem.ndata > 1 and sums_squares(minimizer):
+        outcome = _fit_function(minimizer, problem, params, seed, settings)
+    else:
+        outcome = _minimize_scalar(minimizer, problem, params, seed, settings)
+    if not isinstance(minimizer, FitResult) and not isinstance(minimizer.userfcn, Objective):
+        _finish_for_lmfit(minimizer, outcome)
+    minimizer.result = outcome
+    return outcome
+
+
+def _read_options(minimizer: Minimizer, kws: dict[str, Any]) -> tuple[Seed, Settings]:
+    # lmfit hands `kws` to every later method too, as in `conf_interval`, where ours would fail.
+    kept = vars(minimizer).setdefault("_search_options", {})
+    kept |= {name: minimizer.kws.pop(name) for name in _OPTIONS if name in minimizer.kws}
+    options = kept | minimizer.kws | kws
+    max_nfev = options.pop("max_nfev", None)
+    for name in sorted(options.keys() - set(_OPTIONS)):
+        raise InputError(f"{METHOD} has no option {name!r}; it takes {', '.join(_OPTIONS)}")
+    seed = options.pop("seed", None)
+    return seed, Settings(minimizer.max_nfev if max_nfev is None else max_nfev, **options)
+
+
+def sums_squares(minimizer: Minimizer) -> bool:
+    """Whether `reduce_fcn` is the default, which lmfit also takes for a name it does not know."""
+    reduce = minimizer.reduce_fcn
+    if isinstance(reduce, str):
+        return not reduce.lower().startswith(("neglogc", "negent"))
+    return reduce in (None, reduce_chisquare)
+
+
+def problem_behind(minimizer: Any, params: Parameters) -> Any:
+    """The problem object where the model is known to it, else the function as a black box."""
+    if sums_squares(minimizer):
+        if isinstance(minimizer, FitResult):
+            return minimizer.make_problem(params)
+        if isinstance(minimizer.userfcn, Objective):
+            return minimizer.userfcn.make_problem(params)
+        if isinstance(minimizer, ModelResult) and _is_plain_spectrum(minimizer, params):
+            return problem_of(minimizer, params)
+    return FunctionProblem(minimizer, params)
+
+
+def _is_plain_spectrum(result: ModelResult, params: Parameters) -> bool:
+    """Anything else, NaN included, is left to lmfit's own rules for the residual."""
+    if type(result.model)._residual is not Model._residual or np.ndim(result.data) != 1:
+        return False
+    arrays = [result.data, result.userkws.get(axis_name(result.model))]
+    arrays += [] if result.weights is None else [result.weights]
+    with np.errstate(all="ignore"):
+        arrays.append(result.model.eval(params, **result.userkws))
+    return all(
+        isinstance(values, np.ndarray)
+        and values.shape == np.shape(result.data)
+        and values.dtype.kind in "fiu"
+        and np.isfinite(values).all()
+        for values in arrays
+    )
+
+
+def _fit_problem(
+    minimizer: Minimizer, problem: Any, params: Parameters, seed: Seed, settings: Settings
+) -> MinimizerResult:
+    require_points(problem.ndata, problem.parameters.start.size)
+    problem.require_band()
+    watcher = minimizer.iter_cb and callback_watcher(
+        problem, params, minimizer.iter_cb, *minimizer.userargs, **minimizer.userkws
+    )
+    solution = global_search(problem, seed, settings, watcher)
+    return _result(minimizer, problem, params, solution)
+
+
+def _result(
+    minimizer: Minimizer, problem: Any, params: Parameters, solution: Any
+) -> MinimizerResult:
+    with np.errstate(all="ignore"):
+        if solution.chisqr == np.inf and not np.isfinite(problem.residual(solution.x)).all():
+            raise InputError("the model gives NaN or infinite values wherever it was tried")
+        outcome = minimizer_result(problem, solution, params, METHOD, minimizer.scale_covar)
+    if solution.cut_short and solution.success:
+        text = "max_nfev cut the random search short, so a lower minimum may well exist."
+        outcome.message += f" But {text}"
+        warnings.warn(text, FitWarning, stacklevel=2)
+    return outcome
+
+
+def _fit_function(
+    minimizer: Minimizer,
+    problem: FunctionProblem,
+    params: Parameters,
+    seed: Seed,
+    settings: Settings,
+) -> MinimizerResult:
+    size = problem.parameters.start.size
+    require_points(problem.ndata, size)
+    if settings.max_nfev is not None:
+        # The first call, and those for the residual and the error bars, count as well.
+        settings = replace(settings, max_nfev=max(settings.max_nfev - 2 * size - 8, 1))
+    with problem.calling_back():
+        solution = global_search(problem, seed, settings)
+    if problem.aborted:
+        solution = replace(solution, failure=problem.aborted)
+    outcome = _result(minimizer, problem, params, solution)
+    outcome.nfev = problem.calls
+    return outcome
+
+
+def _minimize_scalar(
+    minimizer: Minimizer,
+    problem: FunctionProblem,
+    params: Parameters,
+    seed: Seed,
+    settings: Settings,
+) -> MinimizerResult:
+    """A function that gives one number, or a residual with a `reduce_fcn` of the user's."""
+    outcome = minimizer.prepare_fit(params)
+    reduce: Callable[[Array], Any] = minimizer.reduce_fcn if problem.ndata > 1 else np.sum
+
+    def values(points: Array) -> Array:
+        residuals = (problem.residual(point) for point in points)
+        return np.array([np.sum(reduce(r)) if np.isfinite(r).all() else np.inf for r in residuals])
+
+    if settings.max_nfev is not None:
+        settings = replace(settings, max_nfev=max(settings.max_nfev - 2, 1))
+    parameters = problem.parameters
+    box = Box(parameters.start, parameters.lower, parameters.upper, generator(seed))
+    with problem.calling_back():
+        found = minimize_values(values, box, settings)
+    store_values(outcome.params, parameters.free_names, found.x.tolist())
+    outcome.params.update_constraints()
+    outcome.residual = problem.residual(found.x)
+    outcome._calculate_statistics()
+    outcome.method, outcome.nfev, outcome.x, outcome.fun = METHOD, problem.calls, found.x, found.fun
+    outcome.success, outcome.aborted, outcome.undetermined = found.success, not found.success, []
+    outcome.message = (
+        "Minimum found. It is no sum of squares, so there are no error bars."
+        if found.success
+        else f"Fit failed: {found.message}."
+    )
+    return outcome
+
+
+def _finish_for_lmfit(minimizer: Minimizer, outcome: MinimizerResult) -> None:
+    """What our own result classes do for themselves: derived errors, notes and warnings."""
+    propagation = propagate(outcome)
+    if outcome.errorbars:
+        outcome.uvars = propagation.uncertain_values(outcome.covar)
+    params = outcome.params
+    notes = [bound_note(params, name) for name in names_on_bounds(params, outcome.var_names)]
+    if outcome.undetermined:
+        # lmfit would make error bars from the meaningless entries.
+        outcome.covar = None
+        text = f"The data do not determine {', '.join(outcome.undetermined)}: no error bars."
+        notes.append(Note(text, serious=True))
+    if isinstance(minimizer, ModelResult):
+        for component in minimizer.model.components:
+            notes += band_notes(component, params)
+    outcome.notes = [note.text for note in notes]
+    for note in notes:
+        if note.serious:
+            warnings.warn(note.text, FitWarning, stacklevel=2)
