@@ -10,6 +10,7 @@ from .fitting.intervals import confidence_intervals
 from .fitting.series import SeriesResidual, fit_series
 from .fitting.weight_scan import scan_cofit_weight
 from .io.reading import Spectra, Spectrum, read_spectra, read_spectrum
+from .io.results import load_result, save_result
 from .models.bands import (
     CabanaSandorfyModel,
     CauchyGaussModel,
@@ -19,6 +20,8 @@ from .models.bands import (
     StancikModel,
     StraussSymonsModel,
 )
+from .models.correlation import CorrelationModel, KuboModel
+from .models.hot_bands import HotBandModel
 from .models.model_fit import fit
 from .plotting.fit import plot_fit
 from .registration import register as _register
@@ -28,11 +31,14 @@ __all__ = [
     "CabanaSandorfyModel",
     "CauchyGaussModel",
     "CoFitResidual",
+    "CorrelationModel",
     "FitWarning",
     "GaussLorentzSumModel",
     "HawranekModel",
+    "HotBandModel",
     "InputError",
     "KorepanovModel",
+    "KuboModel",
     "MissingExtraError",
     "ReadError",
     "SeriesResidual",
@@ -46,9 +52,11 @@ __all__ = [
     "confidence_intervals",
     "fit",
     "fit_series",
+    "load_result",
     "plot_fit",
     "read_spectra",
     "read_spectrum",
+    "save_result",
     "scan_cofit_weight",
 ]
 

@@ -58,23 +58,29 @@ def auto_fit(
     lmfit.model.ModelResult
         With bands ``b1_``, ``b2_``, ... by rising position, and ``baseline_``.
     """
+    baseline_degree(baseline)
     x, data, weights, _ = select_points(data, x, weights, fit_range, nan_policy)
     model, params = auto_model(
         data, x, shape=shape, bands=bands, at=at, baseline=baseline, symmetric=symmetric,
         weights=weights,
     )  # fmt: skip
     result = fit(model, data, params, x=x, weights=weights, method=method, fit_kws=fit_kws)
-    result = by_rising_position(result)
-    if bands is None and at is None and len(_prefixes(model)) >= MAX_BANDS:
-        result.notes.append(f"The search stopped at {MAX_BANDS} bands; fit a narrower range.")
+    finish_automatic(result, counted=bands is None and at is None)
     return result
+
+
+def finish_automatic(result: ModelResult, counted: bool) -> None:
+    """Put the bands of an `auto_model` in order; `counted` if the data set their number."""
+    _renumber(result)
+    if counted and len(_prefixes(result.model)) >= MAX_BANDS:
+        result.notes.append(f"The search stopped at {MAX_BANDS} bands; fit a narrower range.")
 
 
 def _prefixes(model: Model) -> list[str]:
     return [part.prefix for part in model.components if shape_of(part)]
 
 
-def by_rising_position(result: ModelResult) -> ModelResult:
+def _renumber(result: ModelResult) -> None:
     """Renumber the interchangeable bands of an automatic model, if the fit has crossed them."""
     prefixes, params = _prefixes(result.model), result.params
     ordered = sorted(
@@ -82,7 +88,7 @@ def by_rising_position(result: ModelResult) -> ModelResult:
         key=lambda prefix: params.get(prefix + "position", params[prefix + "center"]).value,
     )
     if ordered == prefixes:
-        return result
+        return
     start = result.init_params.copy()
     for name in result.var_names:
         source = next(
@@ -98,7 +104,6 @@ def by_rising_position(result: ModelResult) -> ModelResult:
     result.kws = {}
     result.fit(params=start, method="leastsq")
     result.method, result.nfev, result.kws = method, nfev + result.nfev, options
-    return result
 
 
 def auto_model(
@@ -115,7 +120,9 @@ def auto_model(
     """The model and start values of `auto_fit`, for points that have passed `select_points`."""
     target = shape_of(band_named(shape))
     assert target is not None
-    degree = baseline_degree(baseline)
+    # A co-fit draws its own line, but the bands must be found on one.
+    dynamic = baseline == "dynamic"
+    degree = 1 if dynamic else baseline_degree(baseline)
     positions = _checked_positions(at, x)
     count = _checked_count(bands, positions)
     require_band(x, data)
@@ -131,7 +138,8 @@ def auto_model(
             "to fit one anyway, give the number of bands or a position"
         )
     rows = found.bands[np.argsort(found.bands[:, 1])]
-    model = assemble([band_named(shape, f"b{i + 1}_") for i in range(len(rows))], baseline)
+    named = [band_named(shape, f"b{i + 1}_") for i in range(len(rows))]
+    model = assemble(named, None if dynamic else baseline)
     params = model.make_params()
     sign = {"min": 0.0} if rows[:, 0].sum() >= 0 else {"max": 0.0}
     for prefix, row in zip(_prefixes(model), rows, strict=True):

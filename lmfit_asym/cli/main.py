@@ -14,6 +14,8 @@ from ..errors import FitWarning, InputError, MissingExtraError
 # Each is a module with `add_options(parser)` and `run(args)`, which returns the exit status.
 _COMMANDS = {
     "fit": "fit the bands of one spectrum",
+    "compare": "rank symmetric and skewed shapes on one band",
+    "series": "fit several spectra with parameters in common",
     "demo": "fit a synthetic spectrum, to see the program work",
 }
 

@@ -23,12 +23,15 @@ def add_output_options(parser: argparse.ArgumentParser, table: str, figure: str)
 
 
 def check_outputs(
-    args: argparse.Namespace, inputs: Iterable[str | None], *others: str | None
+    args: argparse.Namespace,
+    inputs: Iterable[str | None],
+    *others: str | None,
+    figures: Iterable[str | None] = (),
 ) -> None:
     """Before any work, refuse outputs that cannot be written or would destroy something."""
     sources = [path for path in (*inputs, getattr(args, "axis", None)) if path]
-    plot = getattr(args, "plot", None)
-    outputs = [path for path in (getattr(args, "csv", None), plot, *others) if path is not None]
+    plots = [path for path in (getattr(args, "plot", None), *figures) if path is not None]
+    outputs = [path for path in (getattr(args, "csv", None), *plots, *others) if path is not None]
     seen = set()
     for path in outputs:
         if any(_same_file(path, source) for source in sources):
@@ -40,7 +43,7 @@ def check_outputs(
             raise InputError(f"cannot write {path!r}: give a file name, not a folder")
         if not os.path.isdir(os.path.dirname(os.path.abspath(path))):
             raise InputError(f"cannot write {path}: its folder does not exist")
-    if plot:
+    for plot in plots:
         check_figure_path(plot)
 
 
@@ -58,6 +61,7 @@ def parameter_records(params: Parameters) -> dict[str, dict[str, Any]]:
 
 def emit(args: argparse.Namespace, report: str, record: dict[str, Any], notes: list[str]) -> None:
     """Print the report or the JSON record, with the notes; under --json, on stderr too."""
+    notes = list(dict.fromkeys(notes))
     lines = "\n".join(f"Note: {''.join(filter(str.isprintable, note))}" for note in notes)
     if args.json:
         print(strict_json(record | {"notes": notes}))

@@ -62,9 +62,12 @@ def fit_text(result: ModelResult, source: str) -> str:
 
 
 def fit_record(result: ModelResult) -> dict[str, Any]:
+    return {"params": parameter_records(result.params), **outcome_record(result)}
+
+
+def outcome_record(result: Any) -> dict[str, Any]:
     names = (*_STATISTICS, "method", "success", "message", "at_bounds", "sd_abs", "sd_der")
-    record = {name: getattr(result, name) for name in names if hasattr(result, name)}
-    return {"params": parameter_records(result.params), **record}
+    return {name: getattr(result, name) for name in names if hasattr(result, name)}
 
 
 def fit_table(result: ModelResult) -> Table:

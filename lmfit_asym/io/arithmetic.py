@@ -4,6 +4,8 @@ import ast
 import difflib
 from collections.abc import Collection
 
+from asteval import valid_symbol_name
+
 from ..errors import InputError
 from ..lineshapes.quantities import band_quantity
 
@@ -19,12 +21,23 @@ _OPERATORS = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Mod, ast.Pow)
 _ORDERINGS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE, ast.Eq, ast.NotEq)
 
 
-def check_arithmetic(text: str, names: Collection[str]) -> None:
-    """Raise `InputError` unless `text` only calculates with numbers and these `names`."""
+def is_plain_name(name: str) -> bool:
+    """Whether a new parameter can have this name without hiding a function or a constant."""
+    reserved = name in FUNCTIONS | CONSTANTS | {band_quantity.__name__}
+    return name.isascii() and name[:1].isalpha() and valid_symbol_name(name) and not reserved
+
+
+def check_arithmetic(
+    text: str, names: Collection[str] | None, functions: Collection[str] | None = ()
+) -> None:
+    """Raise `InputError` unless `text` only calculates with numbers and `names`.
+
+    `functions` are allowed beside the mathematical ones. None allows any name.
+    """
     if not isinstance(text, str) or len(text) > _MAX_LENGTH:
         raise InputError(f"an expression must be text of at most {_MAX_LENGTH} characters")
     try:
-        _Check(text, names).is_float(ast.parse(text.strip(), mode="eval").body)
+        _Check(text, names, functions).is_float(ast.parse(text.strip(), mode="eval").body)
     except (SyntaxError, RecursionError, MemoryError) as error:
         raise InputError(
             f"{text!r:.80} is not arithmetic: {getattr(error, 'msg', 'too deep')}"
@@ -34,8 +47,10 @@ def check_arithmetic(text: str, names: Collection[str]) -> None:
 
 
 class _Check:
-    def __init__(self, text: str, names: Collection[str]) -> None:
-        self._text, self._names = text, names
+    def __init__(
+        self, text: str, names: Collection[str] | None, functions: Collection[str] | None
+    ) -> None:
+        self._text, self._names, self._functions = text, names, functions
 
     def is_float(self, node: ast.expr) -> bool:
         """Check `node`, and say whether it is sure to be a float.
@@ -46,7 +61,7 @@ class _Check:
             case ast.Constant(value=int() | float() | complex() as number):
                 return not isinstance(number, int)
             case ast.Name(id=name):
-                if name not in self._names and name not in CONSTANTS:
+                if self._names is not None and name not in self._names and name not in CONSTANTS:
                     raise self._unknown("parameter", name, self._names)
                 return True
             case ast.UnaryOp(op=ast.USub() | ast.UAdd(), operand=operand):
@@ -77,7 +92,7 @@ class _Check:
             ):
                 return self._all_floats(arguments)
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
-                if name not in FUNCTIONS:
+                if self._functions is not None and name not in {*FUNCTIONS, *self._functions}:
                     raise self._unknown("function", name, FUNCTIONS)
                 return self._all_floats(arguments) or name not in (
                     "abs",

@@ -19,7 +19,8 @@ from .bands import (
     StraussSymonsModel,
 )
 from .base import BandComposite
-from .correlation import KuboModel
+from .correlation import CorrelationModel, KuboModel
+from .hot_bands import HotBandModel
 
 SHAPES: dict[str, Callable[..., Model]] = {
     "korepanov": KorepanovModel,
@@ -36,6 +37,10 @@ SHAPES: dict[str, Callable[..., Model]] = {
     "pseudo_voigt": stock.PseudoVoigtModel,
     "voigt": stock.VoigtModel,
 }
+MODEL_CLASSES = (
+    *(StancikModel, KorepanovModel, HawranekModel, CabanaSandorfyModel, CauchyGaussModel),
+    *(StraussSymonsModel, GaussLorentzSumModel, KuboModel, CorrelationModel, HotBandModel),
+)
 BASELINE_DEGREES = {"none": -1, "constant": 0, "linear": 1, "quadratic": 2, "cubic": 3}
 BASELINE_PREFIX = "baseline_"
 

@@ -106,10 +106,10 @@ def start_parameters(
         elif name in start:
             start[name].set(value=value)
     missing = [
-        part.prefix + name
+        name
         for part in model.components
-        for name in part._param_root_names
-        if part.prefix + name not in start
+        for name in part.param_names
+        if name not in start and name.removeprefix(part.prefix) in part._func_allargs
     ]
     if missing:
         raise InputError(f"params lacks {', '.join(missing)}")

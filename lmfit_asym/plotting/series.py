@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import InputError
 from ..fitting.series import SeriesResult
 from ..models.catalog import one_of
-from .figures import BAND_COLORS, grid_axes, literal
+from .figures import BAND_COLORS, grid_axes, literal, pyplot, stacked_axes
 
 _MOST_LABELS = 12
 
@@ -32,4 +32,28 @@ def plot_trends(result: SeriesResult, names: Sequence[str] | None, against: str 
             turn = {"rotation": 40, "ha": "right"} if max(map(len, result.labels)) > 3 else {}
             axes.set_xticks(x, [literal(label[-24:]) for label in result.labels], **turn)
     figure.supxlabel(against or "spectrum", fontsize="medium")
+    return figure
+
+
+def plot_fits(result: SeriesResult, xlabel: str = "x", ylabel: str = "intensity") -> Any:
+    """Up to a dozen of the spectra, evenly chosen, each with its fit and its residual."""
+    figure, (top, bottom) = stacked_axes((3, 1), (7.5, 5.5))
+    chosen = np.unique(np.linspace(0, len(result) - 1, _MOST_LABELS).round().astype(int))
+    colors = pyplot().get_cmap("viridis")(np.linspace(0, 0.85, chosen.size))
+    for i, color in zip(chosen, colors, strict=True):
+        fit, member = result[i], result.layout.members[i]
+        x = member.x[member.inside]
+        order = np.argsort(x)
+        top.plot(x, fit.data, ".", color=color, markersize=3)
+        top.plot(
+            x[order],
+            fit.best_fit[order],
+            color=color,
+            linewidth=1,
+            label=literal(result.labels[i][-24:]),
+        )
+        bottom.plot(x[order], (fit.data - fit.best_fit)[order], color=color, linewidth=0.8)
+    top.legend(frameon=False, fontsize="small")
+    top.set_ylabel(literal(ylabel))
+    bottom.set(xlabel=literal(xlabel), ylabel="residual")
     return figure

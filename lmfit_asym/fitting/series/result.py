@@ -233,11 +233,13 @@ class SeriesResult(Tabular):
             f"{len(self)} spectra, {self.ndata} points, {self.theta.size} free parameters, fitted "
             f"by {self.method}: chi-square {self.chisqr:.6g}"
         )
-        shared = [
-            f"Shared: {name} = {self._cell(name, int(np.nanargmax(self.values[name])))}"
-            for name in self.shared
-        ]
-        return Table(["spectrum", *self.variables, *names], rows, title, [*shared, *self.notes])
+        return Table(
+            ["spectrum", *self.variables, *names], rows, title, self.shared_lines() + self.notes
+        )
+
+    def shared_lines(self) -> list[str]:
+        users = {name: int(np.nanargmax(self.values[name])) for name in self.shared}
+        return [f"Shared: {name} = {self._cell(name, i)}" for name, i in users.items()]
 
     def _cell(self, name: str, spectrum: int) -> str | None:
         value = self.values[name][spectrum]

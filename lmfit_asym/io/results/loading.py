@@ -1,0 +1,178 @@
+"""`load_result`."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import FitWarning, InputError, ReadError
+from ...fitting.cofit import CoFitResidual, CoFitResult
+from ...fitting.series import SeriesResidual, SeriesResult
+from ...problem.cofit import CoFitData
+from ...problem.outcome import minimizer_result
+from ...problem.parameter_map import ParameterMap
+from ...problem.result import FitResult
+from ...problem.series.layout import Layout
+from ...problem.series.members import checked_variables, gather_members
+from ...problem.series.problem import SeriesProblem
+from ...solvers.covariance import Covariance
+from ...solvers.least_squares import Solution
+from ..documents import check_version, read_document
+from ..writing import PathLike
+from .models import ModelBuilder
+from .values import FORMAT, VERSION, decode_object, restore_parameters
+
+_MAX_BYTES = 2 << 30
+# The options of a method that are only numbers or names; others could steer it to run code.
+_SAFE_OPTIONS = frozenset({
+    *("seed", "ftol", "xtol", "gtol", "epsfcn", "factor", "tol", "loss", "f_scale", "x_scale"),
+    *("steps", "burn", "thin", "nwalkers", "is_weighted", "progress", "popsize", "niter", "Ns"),
+    *("rule", "population", "kept"),
+})  # fmt: skip
+
+
+def load_result(path: PathLike, funcdefs: Mapping[str, Any] | None = None) -> Any:
+    """Reopen what `save_result` wrote, to plot, refit or give intervals. No code is run.
+
+    Parameters
+    ----------
+    path : str or path
+    funcdefs : dict of str to callable, optional
+        Your own functions that the fit used, by name. A `Model` subclass of your own may be given
+        under its class name.
+
+    Returns
+    -------
+    lmfit.model.ModelResult or SeriesResult
+    """
+    text = read_document(path, _MAX_BYTES)
+    builder = ModelBuilder(funcdefs)
+    try:
+        content = json.loads(text, object_hook=decode_object)
+        if not isinstance(content, dict) or content.get("format") != FORMAT:
+            raise InputError("this is not a file that save_result or --save wrote")
+        check_version(content["version"], VERSION, "result")
+        with warnings.catch_warnings():
+            # The saved notes say it all.
+            warnings.simplefilter("ignore", FitWarning)
+            result = (_series if content["kind"] == "series" else _single)(content, builder)
+        outcome = content["outcome"]
+        saved = float(outcome["chisqr"])
+        result.message = outcome["message"] or result.message
+        if outcome["notes"] is not None:
+            result.notes = [str(note) for note in outcome["notes"]]
+    except InputError as error:
+        raise ReadError(f"{path}: {error}") from None
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+        NameError,
+    ) as error:
+        cause = (
+            f"{error} is missing" if isinstance(error, KeyError) else " ".join(str(error).split())
+        )
+        raise ReadError(f"{path} is damaged: {cause:.200}") from None
+    _check_agreement(path, result, saved, builder.used_funcdefs)
+    return result
+
+
+def _check_agreement(path: PathLike, result: Any, saved: float, used_funcdefs: bool) -> None:
+    data = result.problem.data if isinstance(result, SeriesResult) else result.data
+    weights = getattr(result, "weights", None)
+    rounding = 1e-18 * float(np.sum((data * (1 if weights is None else weights)) ** 2))
+    if abs(result.chisqr - saved) <= 1e-6 * saved + rounding:
+        return
+    change = f"chi-square is {result.chisqr:.7g}, but was {saved:.7g} when saved"
+    if used_funcdefs:
+        raise ReadError(f"{path}: {change}; funcdefs does not hold the same functions")
+    result.notes.append(f"The file or the model's formula has changed: {change}. Fit again.")
+    warnings.warn(result.notes[-1], FitWarning, stacklevel=3)
+
+
+def _array(values: Any) -> Array | None:
+    return None if values is None else np.array(values, dtype=np.float64)
+
+
+def _solution(theta: Array, outcome: dict[str, Any]) -> Solution:
+    failure = "" if outcome["success"] else str(outcome["message"]).removeprefix("Fit failed: ")
+    return Solution(theta, outcome["chisqr"], int(outcome["nfev"]), failure.rstrip("."))
+
+
+def _single(content: dict[str, Any], builder: ModelBuilder) -> FitResult:
+    model = builder.build(content["model"])
+    params, start = (
+        restore_parameters(content[key], builder.function_named, builder.update)
+        for key in ("params", "start")
+    )
+    method = str(content["outcome"]["method"])
+    options = {name: value for name, value in content["fit_kws"].items() if name in _SAFE_OPTIONS}
+    options |= {key: content[key] for key in ("scale_covar", "nan_policy", "max_nfev")}
+    data, weights = _array(content["data"]), _array(content["weights"])
+    result: FitResult
+    if content["kind"] == "cofit":
+        points = CoFitData(data, content["x"], weights=weights, **content["cofit"])
+        result = CoFitResult(CoFitResidual.of(model, points), start, method=method, **options)
+    else:
+        result = FitResult(model, start, method=method, **options)
+        variables = {
+            n: _array(v) if isinstance(v, list) else v for n, v in content["variables"].items()
+        }
+        result._take_data(data, weights, variables)
+
+    problem = result.make_problem(params)
+    names = problem.parameters.free_names
+    covariance, matrix = None, _array(content["covariance"])
+    if matrix is not None:
+        order = [content["var_names"].index(name) for name in names]
+        undetermined = np.isin(names, content["undetermined"])
+        held = np.array([params[name].stderr is None for name in names]) & ~undetermined
+        covariance = Covariance(matrix[np.ix_(order, order)], held, undetermined)
+    solution = _solution(problem.parameters.start, content["outcome"])
+    outcome = minimizer_result(problem, solution, params, method, result.scale_covar, covariance)
+    for name, parameter in params.items():
+        outcome.params[name].init_value = parameter.init_value
+    outcome.init_vals = [params[name].init_value for name in names]
+    result.adopt(outcome, start)
+    return result
+
+
+def _series(content: dict[str, Any], builder: ModelBuilder) -> SeriesResult:
+    models = [builder.build(entry) for entry in content["models"]]
+    starts = [
+        restore_parameters(entry, builder.function_named, builder.update)
+        for entry in content["starts"]
+    ]
+    axes, spectra = [_array(axis) for axis in content["axes"]], content["spectra"]
+    members = []
+    for spectrum in spectra:
+        cofit = spectrum["cofit"] and dict(spectrum["cofit"])
+        members += gather_members(
+            models[spectrum["model"]], [_array(spectrum["data"])], axes[spectrum["axis"]],
+            _array(spectrum["weights"]), cofit and cofit.pop("fit_range"), cofit, "raise",
+        )  # fmt: skip
+    variables = checked_variables(content["variables"], len(members))
+    layout = Layout(members, [starts[s["start"]] for s in spectra], content["shared"], variables)
+    joint = {name: content["joint"][name] for name in layout.names}
+    parameters = ParameterMap.untied(
+        {
+            name: (float(entry["bounds"][0]), float(entry["bounds"][1]))
+            for name, entry in joint.items()
+        },
+        {name: float(entry["start"]) for name, entry in joint.items()},
+        content["var_names"],
+    )
+    theta = np.array([joint[name]["value"] for name in content["var_names"]], dtype=np.float64)
+    labels = [str(spectrum["label"]) for spectrum in spectra]
+    result = SeriesResult(SeriesResidual.of(layout), labels, content["scale_covar"])
+    outcome = content["outcome"]
+    result.adopt(
+        SeriesProblem(layout, parameters), _solution(theta, outcome), str(outcome["method"])
+    )
+    return result

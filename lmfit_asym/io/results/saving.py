@@ -1,0 +1,146 @@
+"""`save_result`."""
+
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+from lmfit.model import ModelResult
+
+from ...errors import InputError
+from ...fitting.cofit import CoFitResult
+from ...fitting.series import SeriesResult
+from ...problem.cofit import CoFitData
+from ...problem.propagation import covariance_of
+from ...problem.result import problem_of
+from ..writing import PathLike, write_text
+from .models import describe_model
+from .values import FORMAT, VERSION, describe_parameters, encode
+
+_STATISTICS = ("chisqr", "redchi", "aic", "bic", "ndata", "nvarys", "nfree", "nfev")
+_OUTCOME = ("method", "success", "message", "notes")
+
+
+def save_result(result: ModelResult | SeriesResult, path: PathLike) -> None:
+    """Write a fit, a co-fit or a series as plain JSON, for `load_result`.
+
+    The file holds the data, the model, the parameters, their covariance and the settings. Of a
+    function of your own it holds only the name.
+    """
+    if isinstance(result, SeriesResult):
+        body = _series(result)
+    elif isinstance(result, ModelResult):
+        body = _single(result)
+    else:
+        raise InputError(
+            f"only a ModelResult or a series can be saved, not {type(result).__name__}"
+        )
+    content = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"lmfit_asym {version('lmfit-asym')}",
+        "outcome": {name: getattr(result, name, None) for name in (*_OUTCOME, *_STATISTICS)},
+        "scale_covar": bool(result.scale_covar),
+        **body,
+    }
+    lines = [
+        f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+        for key, value in encode(content).items()
+    ]
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _cofit_settings(points: CoFitData) -> dict[str, Any]:
+    return {
+        "weight": points.weight,
+        "window": points.window,
+        "fit_range": points.fit_range,
+        "baseline": "dynamic" if points.dynamic else None,
+    }
+
+
+def _single(result: ModelResult) -> dict[str, Any]:
+    if getattr(result, "series", None) is not None:
+        raise InputError("this spectrum's errors come from a joint fit: save the whole series")
+    problem_of(result)
+    body: dict[str, Any] = {
+        "kind": "fit",
+        "model": describe_model(result.model),
+        "params": describe_parameters(result.params),
+        "start": describe_parameters(result.init_params),
+        "var_names": result.var_names,
+        "undetermined": getattr(result, "undetermined", []),
+        "covariance": covariance_of(result),
+        "nan_policy": result.nan_policy,
+        "max_nfev": result.max_nfev,
+        "fit_kws": {},
+    }
+    for name, value in (result.kws or {}).items():
+        # An option such as a callback belongs to the process that it was made in.
+        with suppress(InputError):
+            body["fit_kws"][name] = encode(value)
+    if not isinstance(result, CoFitResult):
+        variables = {name: np.asarray(value) for name, value in result.userkws.items()}
+        weights = None if result.weights is None else np.asarray(result.weights)
+        return body | {"variables": variables, "data": np.asarray(result.data), "weights": weights}
+    points = result.points
+    arrays = {"x": points.x, "data": points.data, "weights": points.weights}
+    return body | {"kind": "cofit", "cofit": _cofit_settings(points), **arrays}
+
+
+def _distinct(items: Iterable[Any], key: Any = id) -> tuple[list[Any], list[int]]:
+    """The distinct items, and each item's place among them."""
+    seen: dict[Any, tuple[int, Any]] = {}
+    places = [seen.setdefault(key(item), (len(seen), item))[0] for item in items]
+    return [item for _, item in seen.values()], places
+
+
+def _series(result: SeriesResult) -> dict[str, Any]:
+    layout, parameters = result.layout, result.problem.parameters
+    models, model_places = _distinct(member.model for member in layout.members)
+    axes, axis_places = _distinct((member.x for member in layout.members), np.ndarray.tobytes)
+    starts, start_places = _distinct(layout.starts)
+    own_places = {
+        i: places[places >= 0]
+        for group in layout.groups
+        for i, places in zip(group.spectra, result.problem.free_place[group.places], strict=True)
+    }
+    spectra = [
+        {
+            "label": result.labels[i],
+            "model": model_places[i],
+            "start": start_places[i],
+            "axis": axis_places[i],
+            "data": member.data,
+            "weights": member.weights,
+            "cofit": member.cofit and _cofit_settings(member.cofit),
+            # The whole matrix would grow with the square of the number of spectra.
+            "var_names": [result.var_names[place] for place in own_places[i]],
+            "covariance": result.covariance and result.covariance.among(own_places[i]),
+        }
+        for i, member in enumerate(layout.members)
+    ]
+    fitted = result.fitted_values()
+    joint = {
+        name: {
+            "value": fitted[name],
+            "start": parameters.stored[name],
+            "bounds": parameters.bounds[name],
+        }
+        for name in layout.names
+    }
+    return {
+        "kind": "series",
+        "shared": layout.shared,
+        "variables": layout.variables,
+        "values": result.values,
+        "stderr": result.stderr,
+        "models": [describe_model(model) for model in models],
+        "starts": [describe_parameters(start) for start in starts],
+        "joint": joint,
+        "var_names": result.var_names,
+        "axes": axes,
+        "spectra": spectra,
+    }
