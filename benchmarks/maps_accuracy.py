@@ -1,0 +1,112 @@
+"""Chi-square of fit_map against a loop over stock lmfit from the same start.
+
+Run: python benchmarks/maps_accuracy.py [--spectra 200]
+"""
+
+import argparse
+import os
+import warnings
+from pathlib import Path
+
+import lmfit
+import numpy as np
+from lmfit.models import LinearModel, LorentzianModel, PseudoVoigtModel
+
+from lmfit_asym import KorepanovModel, read_spectra
+from lmfit_asym.fitting.maps import fit_map
+
+DATA = Path(os.environ.get("LMFIT_ASYM_DATA", Path(__file__).parents[2] / "shared" / "data"))
+NAMES = ("amplitude", "center", "sigma")
+
+
+def started(kind, bands):
+    """Bands (amplitude, center, sigma) on a line."""
+    model, values = LinearModel(), {"slope": 0.0, "intercept": 20.0}
+    for i, band in enumerate(bands):
+        model += kind(prefix=f"b{i}_")
+        values |= {f"b{i}_{name}": value for name, value in zip(NAMES, band, strict=True)}
+    params = model.make_params()
+    for name, value in values.items():
+        params[name].set(value=value)
+    for name in params:
+        if name.endswith("asymmetry"):
+            # lmfit cannot move a start in the very middle of its bounds.
+            params[name].set(value=0.05)
+    return model, params
+
+
+def generated(kind, bands, drift, noise, count):
+    """Bands that drift together by up to `drift` full widths either way, and vary in all else."""
+    rng, x = np.random.default_rng(1), np.linspace(1000, 1200, 300)
+    y = 20 + 0.05 * (x - 1000) + rng.normal(0, noise, (count, x.size))
+    shift = rng.uniform(-drift, drift, count) * 2 * bands[0][2]
+    for amplitude, center, sigma in bands:
+        for spectrum, offset in zip(y, shift, strict=True):
+            skew = {"asymmetry": rng.uniform(-0.3, 0.3)} if kind is KorepanovModel else {}
+            spectrum += kind().eval(
+                x=x, amplitude=amplitude * rng.uniform(0.5, 2), fraction=rng.uniform(0.1, 0.9),
+                center=center + offset + rng.normal(0, 1), sigma=sigma * rng.uniform(0.7, 1.4),
+                **skew,
+            )  # fmt: skip
+    return *started(kind, bands), x, y
+
+
+def cases(count):
+    one, two = [(1000, 1100, 5)], [(1000, 1090, 5), (600, 1108, 6)]
+    yield "pseudo-Voigt, drift 4 widths", generated(PseudoVoigtModel, one, 4, 1, count)
+    yield "the same, height 4 to 16 noises", generated(PseudoVoigtModel, one, 4, 10, count)
+    yield "Korepanov, drift 4 widths", generated(KorepanovModel, one, 4, 2, count)
+    yield "two overlapping, drift 3 widths", generated(PseudoVoigtModel, two, 3, 2, count)
+    path = DATA / "maps" / "renishaw_line.wdf"
+    if not path.exists():
+        print("graphene skipped: set LMFIT_ASYM_DATA to the folder of measured spectra")
+        return
+    line = read_spectra(path)
+    g, two_d = (3000, 1575, 15), (4000, 2645, 20)
+    for title, kind, bands, (low, high) in (
+        ("graphene G, pseudo-Voigt", PseudoVoigtModel, [g], (1450, 1750)),
+        ("graphene 2D, pseudo-Voigt", PseudoVoigtModel, [two_d], (2500, 2790)),
+        ("graphene G, Korepanov", KorepanovModel, [g], (1450, 1750)),
+        ("graphene 2D, Korepanov", KorepanovModel, [two_d], (2500, 2790)),
+        ("graphene G and 2D, Lorentz", LorentzianModel, [g, two_d], (1450, 2790)),
+    ):
+        inside = (line.x >= low) & (line.x <= high)
+        yield title, (*started(kind, bands), line.x[inside], line.y[:, inside])
+
+
+def stock_chisqr(model, params, x, y):
+    with warnings.catch_warnings(action="ignore"):
+        return np.array([model.fit(row, params, x=x, max_nfev=2000).chisqr for row in y])
+
+
+def report(title, model, params, x, y, theirs):
+    ours = fit_map(model, y, params, x=x, engine="numpy")
+    other = fit_map(model, y, params, x=x, engine="numba", chunk_size=37)
+    # Whether a spectrum holds a band is judged by whichever fit is better.
+    line = np.polynomial.polynomial.polyfit(x - x.mean(), y.T, 1, full=True)[1][0]
+    least = np.fmin(theirs, ours.chisqr)
+    holds = (line - least) / least * x.size > 30
+    ratio = (ours.chisqr / theirs)[holds]
+    apart = max(
+        np.nanmax(np.abs(ours.values[name] - other.values[name]) / ours.stderr[name])
+        for name in params
+        if params[name].vary
+    )
+    print(
+        f"{title:32} {holds.sum():5} {np.mean(ratio <= 1.001):9.2%} {np.mean(ratio < 0.999):8.1%}"
+        f" {ours.success.sum():5} {np.sum(ours.status != other.status):9} {apart:11.0e}"
+    )
+    return ours, holds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--spectra", type=int, default=200, help="in each generated map")
+    print(f"lmfit {lmfit.__version__}. The last two columns compare engines and chunk sizes.")
+    print(f"{'':32} bands  <= +0.1%  < -0.1%    ok  statuses  in stderrs")
+    for title, case in cases(parser.parse_args().spectra):
+        report(title, *case, stock_chisqr(*case))
+
+
+if __name__ == "__main__":
+    main()

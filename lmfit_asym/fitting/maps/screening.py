@@ -1,0 +1,140 @@
+"""From spectra as stored to the points to fit, with a status for those that cannot be."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, Indices, Mask, as_floats
+from ...signal.background import Background
+from ...signal.spikes import bridge_gaps, find_spikes
+from .status import Status
+
+# A flat top is taken for saturation when noise would make it less often than this.
+_CHANCE = 1e-4
+_SPIKE_BLOCK = 65536
+
+
+class Screened(NamedTuple):
+    #: (n, fitted points), by rising x; finite where the status is OK.
+    y: Array
+    #: None, (1, fitted points) or like `y`.
+    weights: Array | None
+    #: The points to leave out, if there are any.
+    gaps: Mask | None
+    status: Indices
+    #: How many points of each spectrum are left out as spikes.
+    spikes: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Screening:
+    #: The whole axis, ascending, and the column of the spectra that each value belongs to.
+    axis: Array
+    columns: Indices
+    #: The part of `axis` to fit.
+    window: slice
+    #: For the fitted points, where all spectra share them.
+    weights: Array | None = None
+    omit_nan: bool = False
+    saturation: float | None = None
+    despike: bool = False
+    background: str | None = None
+    background_options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def x(self) -> Array:
+        """The fitted points."""
+        return self.axis[self.window]
+
+    @cached_property
+    def estimator(self) -> Background | None:
+        if self.background is None:
+            return None
+        return Background(self.axis, self.background, self.background_options)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "estimator"}
+
+    def __call__(self, spectra: Any, own_weights: Any = None) -> Screened:
+        """`spectra` and their `own_weights` are arrays (n, all points), maybe masked."""
+        whole = self.despike or self.background is not None
+        # Spikes and background are judged on the whole spectrum, the rest in the window.
+        seen, window = (slice(None), self.window) if whole else (self.window, slice(None))
+        x, stored = self.axis[seen], _columns(spectra, self.columns[seen])
+        y = np.ascontiguousarray(as_floats(stored, "spectra"))
+        status = np.full(len(y), Status.OK.value)
+        spikes = np.zeros(len(y), dtype=np.intp)
+        weights = None if self.weights is None else self.weights[None]
+        gaps = None
+
+        if own_weights is not None or not np.isfinite(y.sum()):
+            gaps = ~np.isfinite(y)
+            excused = np.ma.getmaskarray(stored)[:, window]
+            if own_weights is not None:
+                given = _columns(own_weights, self.columns[self.window])
+                weights = as_floats(given, "weights")
+                gaps[:, window] |= ~np.isfinite(weights)
+                excused = excused | np.ma.getmaskarray(given)
+                weights = np.where(gaps[:, window], 0.0, weights)
+            unexcused = (gaps[:, window] & ~excused).any(axis=1)
+            status[unexcused & (gaps[:, window].all(axis=1) | (not self.omit_nan))] = Status.NAN
+            y = bridge_gaps(x, y, gaps)
+            if weights is not None and own_weights is not None:
+                # What has no weight must not steer the start values either.
+                y[:, window] = bridge_gaps(self.x, y[:, window], weights == 0)
+
+        top, bottom = y[:, window].max(axis=1), y[:, window].min(axis=1)
+        flat = top - bottom <= 1e-14 * np.maximum(np.abs(top), np.abs(bottom))
+        status[flat & (status == Status.OK)] = Status.EMPTY
+        if self.despike:
+            size = max(1, _SPIKE_BLOCK // x.size)
+            found = np.concatenate([find_spikes(y[i : i + size]) for i in range(0, len(y), size)])
+            found &= True if gaps is None else ~gaps
+            spikes = found[:, window].sum(axis=1)
+            gaps = found if gaps is None else gaps | found
+            y = bridge_gaps(x, y, found)
+            top = y[:, window].max(axis=1)
+        gaps = gaps[:, window] if gaps is not None and gaps[:, window].any() else None
+        clipped = self._saturated(y[:, window], top, gaps, status == Status.OK)
+        status[clipped & (status != Status.NAN)] = Status.SATURATED
+        if self.estimator is not None:
+            y = y.copy()
+            for row in np.flatnonzero(status == Status.OK):
+                y[row] -= self.estimator(y[row])
+        return Screened(np.ascontiguousarray(y[:, window]), weights, gaps, status, spikes)
+
+    def _saturated(self, y: Array, top: Array, gaps: Mask | None, candidates: Mask) -> Mask:
+        if self.saturation is not None:
+            return top >= self.saturation
+        at_top = y == top[:, None]
+        if gaps is not None:
+            at_top &= ~gaps
+        saturated = np.zeros(len(y), dtype=bool)
+        level = (at_top[:, 2:] & at_top[:, 1:-1] & at_top[:, :-2]).any(axis=1)
+        for row in np.flatnonzero(level & candidates):
+            saturated[row] = _is_cut_off(y[row], at_top[row])
+        return saturated
+
+
+def _columns(spectra: Any, columns: Indices) -> Any:
+    """A view where it can be: indexing by a list is slow, and reads all of a mapped file."""
+    steps = np.diff(columns)
+    if (steps == 1).all():
+        return spectra[:, columns[0] : columns[-1] + 1]
+    if (steps == -1).all():
+        return spectra[:, columns[-1] : columns[0] + 1][:, ::-1]
+    return spectra[:, columns]
+
+
+def _is_cut_off(y: Array, at_top: Mask) -> bool:
+    """Whether the longest run at the maximum is too level to come from rounding."""
+    edges = np.flatnonzero(np.diff(at_top, prepend=False, append=False)).reshape(-1, 2)
+    start, stop = edges[np.argmax(edges[:, 1] - edges[:, 0])]
+    if start < 2 or stop > y.size - 2:
+        return False
+    drop = y[start] - max(y[start - 2 : start].min(), y[stop : stop + 2].min())
+    resolution = np.diff(np.unique(y)).min()
+    return bool(drop > 1e-6 * np.ptp(y) and (resolution / drop) ** (stop - start - 1) < _CHANCE)

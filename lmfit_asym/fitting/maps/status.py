@@ -1,0 +1,32 @@
+"""What can become of a spectrum."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    OK = 0
+    MISSING_BAND = 1
+    STRAY_BAND = 2
+    UNDETERMINED = 3
+    NO_BAND = 4
+    FAILED = 5
+    SATURATED = 6
+    EMPTY = 7
+    NAN = 8
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+MEANINGS = {
+    Status.OK: "every band is found",
+    Status.MISSING_BAND: "some band does not stand out from the noise or from its neighbours",
+    Status.STRAY_BAND: "some band became a spike or a background, or left the range",
+    Status.UNDETERMINED: "the data leave some parameter open",
+    Status.NO_BAND: "no band stands out from the noise",
+    Status.FAILED: "the fit did not converge",
+    Status.SATURATED: "the top of the spectrum is cut off",
+    Status.EMPTY: "the spectrum is flat, or has too few usable points",
+    Status.NAN: "the spectrum holds NaN or infinite values",
+}

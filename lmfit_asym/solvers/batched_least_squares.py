@@ -1,0 +1,155 @@
+"""Bounded Levenberg-Marquardt for many independent problems of one form.
+
+The last axis of every array runs over the problems. Each has its own damping and ends by
+itself, so its answer does not depend on the others.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Indices, Mask
+from .batched_algebra import diagonal, quadratic_form, solve
+
+# For points (parameters, n) of the problems with these n indices, the products of the model's
+# partials and, last, the residual ``data - model`` with each other: (parameters + 1,) * 2 + (n,).
+Products = Callable[[Array, Indices], Array]
+
+# The share of chi-square that a step must promise: this leaves 1e-5 * sqrt(points) standard
+# errors. A problem that crawls along a flat valley gets the looser ones, by iteration.
+_TOLERANCES = {0: 1e-10, 30: 1e-9, 60: 1e-8, 120: 1e-7}
+_PATIENCE = 10
+
+
+class Limits(NamedTuple):
+    """Columns (parameters, 1) that hold for all problems."""
+
+    lower: Array
+    upper: Array
+    #: Parameters, such as widths, that may approach zero but never land on it.
+    positive: Mask
+
+    def clip(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def reached(self, x: Array) -> Mask:
+        return (x <= self.lower) | (x >= self.upper)
+
+
+@dataclass
+class Solutions:
+    x: Array
+    products: Array
+    converged: Mask
+
+    @property
+    def chisqr(self) -> Array:
+        return self.products[-1, -1]
+
+    def take(self, chosen: Indices) -> "Solutions":
+        return Solutions(self.x[:, chosen], self.products[..., chosen], self.converged[chosen])
+
+    def put(self, places: Indices, other: "Solutions") -> None:
+        self.x[:, places], self.products[..., places] = other.x, other.products
+        self.converged[places] = other.converged
+
+
+def batched_least_squares(
+    products: Products, start: Array, problems: Indices, limits: Limits, floor: Array, worth: Array
+) -> Solutions:
+    """Minimise the sums of squares of `problems`, each from its column of `start`.
+
+    A search ends when its sum is below `floor`. It is given up if after a few iterations the
+    sum is still above `worth`.
+    """
+    with np.errstate(all="ignore"):
+        best = _descend(products, start, problems, limits, floor, worth)
+        # A bound with no gradient may be a saddle, as at the ends of a profile index.
+        span = limits.upper - limits.lower
+        pull = best.products[:-1, -1] ** 2 / best.chisqr
+        undecided = limits.reached(best.x) & np.isfinite(span) & best.converged
+        undecided &= (pull <= 1e-8 * diagonal(best.products)[:-1]) & (best.chisqr <= worth)
+        again = np.flatnonzero(undecided.any(axis=0))
+        if again.size:
+            inward = np.where(best.x <= limits.lower, 0.1, -0.1) * span
+            inside = np.where(undecided, best.x + inward, best.x)[:, again]
+            other = _descend(products, inside, problems[again], limits, floor[again], worth[again])
+            wins = np.flatnonzero(
+                other.converged & (other.chisqr < best.chisqr[again] * (1 - 1e-8))
+            )
+            best.put(again[wins], other.take(wins))
+    return best
+
+
+def _descend(
+    products: Products, start: Array, problems: Indices, limits: Limits, floor: Array, worth: Array
+) -> Solutions:
+    x = limits.clip(start)
+    current = products(x, problems)
+    found = Solutions(np.empty_like(x), np.empty_like(current), np.zeros(problems.size, bool))
+    active = np.arange(problems.size)
+    damping, scale = np.full(active.size, 1e-3), np.zeros_like(x)
+    tolerance, budget = 0.0, 200 + 20 * len(x)
+    for iteration in range(budget + 1):
+        tolerance = _TOLERANCES.get(iteration, tolerance)
+        normal, gradient, chisqr = current[:-1, :-1], current[:-1, -1], current[-1, -1]
+        curvature = diagonal(normal)
+        scale = np.maximum(0.5 * scale, curvature)
+        trial = _bounded_step(x, normal, gradient, curvature + damping * scale, limits)
+        step = trial - x
+        predicted = 2 * np.einsum("ik,ik->k", step, gradient) - quadratic_form(normal, step)
+
+        usable = np.isfinite(chisqr + curvature.sum(axis=0))
+        converged = (np.abs(predicted) <= tolerance * chisqr) | (chisqr <= floor[active])
+        ended = converged | ~usable | (iteration == budget)
+        if iteration >= _PATIENCE:
+            ended |= chisqr > worth[active]
+        if ended.any():
+            done, going = np.flatnonzero(ended), np.flatnonzero(~ended)
+            found.put(active[done], Solutions(x, current, converged & usable).take(done))
+            x, trial, current, scale, damping, predicted, active = (
+                array.take(going, axis=-1)
+                for array in (x, trial, current, scale, damping, predicted, active)
+            )
+        if not active.size:
+            break
+
+        new = products(trial, problems[active])
+        gain = current[-1, -1] - new[-1, -1]
+        accepted = (gain > 0) & np.isfinite(diagonal(new).sum(axis=0))
+        ratio = gain / predicted
+        damping = np.where(
+            accepted,
+            np.maximum(damping * np.where(ratio > 0.75, 0.1, np.where(ratio > 0.25, 1, 3)), 1e-13),
+            np.maximum(6 * damping, 1e-8),
+        )
+        refused = np.flatnonzero(~accepted)
+        trial[:, refused], new[..., refused] = x[:, refused], current[..., refused]
+        x, current = trial, new
+    return found
+
+
+def _bounded_step(x: Array, normal: Array, gradient: Array, pivots: Array, limits: Limits) -> Array:
+    """The next points: whatever would cross a bound stops on it, and the rest is solved again."""
+    lower = np.where(limits.positive, np.maximum(limits.lower, 0.2 * x), limits.lower)
+    held = ((x <= limits.lower) & (gradient <= 0)) | ((x >= limits.upper) & (gradient >= 0))
+    held |= ~(diagonal(normal) > 1e-300)
+    wanted = x + solve(normal, gradient, np.where(held, np.inf, pivots))
+    trial = allowed = np.minimum(np.maximum(wanted, lower), limits.upper)
+    places = np.arange(x.shape[1])
+    for _ in range(len(x)):
+        stopped = (allowed < wanted) | (allowed > wanted)
+        again = np.flatnonzero(stopped.any(axis=0))
+        if not again.size:
+            break
+        x, normal, gradient, pivots, lower, held, allowed, places = (
+            array.take(again, axis=-1)
+            for array in (x, normal, gradient, pivots, lower, held | stopped, allowed, places)
+        )
+        base = np.where(held, allowed, x)
+        rest = gradient - np.einsum("ijk,jk->ik", normal, base - x)
+        wanted = base + solve(normal, rest, np.where(held, np.inf, pivots))
+        trial[:, places] = allowed = np.minimum(np.maximum(wanted, lower), limits.upper)
+    return trial
