@@ -16,6 +16,7 @@ from .landscape import Landscape
 from .like_bands import LikeBands
 from .minima_search import MinimaSearch
 from .moves import moves_for
+from .series_search import SeriesMoves, SeriesSearch
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class GlobalSolution(Solution):
 
 def search_on(landscape: Landscape, progress: bool = False) -> MinimaSearch:
     """The search that suits the landscape's problem."""
+    if hasattr(landscape.problem, "parts"):
+        return SeriesSearch(SeriesMoves(landscape), progress)
     return MinimaSearch(moves_for(landscape), progress)
 
 
@@ -67,5 +70,5 @@ def global_search(
         best = replace(search.minima[0], failure="the search was stopped")
     if landscape.stopped is not None:
         best = replace(best, failure=str(landscape.stopped))
-    search.line.close(search_status(budget.nfev, best.chisqr))
+    search.progress.close(search_status(budget.nfev, best.chisqr))
     return GlobalSolution(best.x, best.chisqr, budget.nfev, best.failure, not finished)

@@ -66,7 +66,7 @@ class BandMoves(Moves):
 
     @property
     def patience(self) -> int:
-        return 10 + 8 * len(self.seats) + 10 * int(self._others.sum())
+        return 7 * len(self.seats) + 10 * int(self._others.sum())
 
     def fresh(self) -> Array:
         theta = np.where(self._others, self.box.scattered(1)[0], self.box.start)
@@ -100,7 +100,9 @@ class BandMoves(Moves):
             if low > high:
                 nearest, reach = np.clip(low, lower, upper), self._ends[1] - self._ends[0]
                 low, high = max(nearest - reach, lower), min(nearest + reach, upper)
-        return low + (high - low) * (self.rng.permutation(count) + self.rng.random(count)) / count
+        shares = (self.rng.permutation(count) + self.rng.random(count)) / count
+        # Some land on the ends, where a band may stand in for the wing of one beyond the range.
+        return low + (high - low) * np.clip(1.1 * shares - 0.05, 0, 1)
 
     def _outline(self, theta: Array, seat: Seat) -> tuple[float, float]:
         """A band's center and, roughly, its half width."""
