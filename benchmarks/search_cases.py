@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 
 import numpy as np
-
 from lmfit.models import GaussianModel, LinearModel, LorentzianModel, PseudoVoigtModel
 
 from lmfit_asym import KorepanovModel, read_spectrum

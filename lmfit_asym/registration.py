@@ -10,7 +10,7 @@ from lmfit import Minimizer, Parameters
 from lmfit.minimizer import MinimizerResult
 from lmfit.model import ModelResult
 
-from .fitting.random_method import METHOD, minimize_by_random_search
+from .fitting.search.method import METHOD, minimize_by_random_search
 from .lineshapes.quantities import band_quantity
 from .models import bands
 from .problem.objective import Objective

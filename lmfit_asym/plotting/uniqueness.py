@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from lmfit.model import ModelResult
 
-from ..fitting.uniqueness_result import Uniqueness
+from ..fitting.uniqueness import Uniqueness
 from ..problem.parameters import copy_parameters, store_values
 from ..problem.problem import axis_name
 from ..problem.terms import powers_of, summands

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..problem.problem import Problem
-from ..solvers.least_squares import Solution
-from ..solvers.search_settings import ProgressLine, search_status
+from ...arrays import Array
+from ...problem.problem import Problem
+from ...solvers.least_squares import Solution
+from ...solvers.search_settings import ProgressLine, search_status
 from .moves import Moves
 
 _KEPT = 4

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
 from .band_layout import seats_of
 
 # The places of one band's parameters, by (spectrum, role).
@@ -25,7 +25,7 @@ def _units_by_name(names: list[str]) -> Iterator[list[Unit]]:
 
 
 def _families(problem: Any) -> Iterator[list[Unit]]:
-    """Lists of units that may be alike."""
+    """Lists of units that may be alike; the first holds whole bands, where they are known."""
     parts = getattr(problem, "parts", [(problem, np.arange(problem.parameters.start.size))])
     whole: dict[str, Unit] = {}
     each = []
@@ -37,9 +37,9 @@ def _families(problem: Any) -> Iterator[list[Unit]]:
         each.append(list(units.values()))
         for prefix, unit in units.items():
             whole.setdefault(prefix, {}).update(unit)
+    yield list(whole.values())
     if not whole:
         yield from _units_by_name(problem.parameters.free_names)
-    yield list(whole.values())
     if len(parts) > 1:
         uses = np.bincount(np.concatenate([indices for _, indices in parts]))
         for own in each:
@@ -52,23 +52,55 @@ class LikeBands:
         self._lower, self._upper = problem.parameters.lower, problem.parameters.upper
 
     def aligned(self, theta: Array, reference: Array) -> Array:
-        """The same fit as `theta`, with each label on the band nearest its own in `reference`."""
+        """The same fit as `theta`, with like bands in the order that they have in `reference`."""
         for units in self._families:
             weights = _weights(units, theta, reference)
-            unlike = set()
-            for _ in range(len(units) ** 2):
-                before = theta
-                for pair in combinations(range(len(units)), 2):
-                    swapped = _swapped(theta, *(units[i] for i in pair))
-                    gain = weights @ ((theta - reference) ** 2 - (swapped - reference) ** 2)
-                    allowed = np.all((self._lower <= swapped) & (swapped <= self._upper))
-                    if gain > 1e-12 and allowed and pair not in unlike:
-                        if self._same_fit(theta, swapped):
-                            theta = swapped
-                        else:
-                            unlike.add(pair)
-                if theta is before:
-                    break
+
+            def distance(point: Array, _: list[int], weights: Array = weights) -> float:
+                return float(weights @ (point - reference) ** 2)
+
+            theta = self._relabelled(theta, units, distance)
+        return theta
+
+    def matched(self, theta: Array, reference: Array) -> Array:
+        """As `aligned`, but with each label on the band that overlaps its own the most.
+
+        By order alone, one stray band that moves across the others would shift all labels.
+        """
+        theta = self.aligned(theta, reference)
+        units = [unit for unit in self._families[0] if any(r == "amplitude" for _, r in unit)]
+        if len(units) < 2:
+            return theta
+        overlaps = self._bands(reference, units) @ self._bands(theta, units).T
+        overlaps /= np.abs(overlaps).max() or 1.0
+        return self._relabelled(theta, units, lambda _, order: -overlaps[:, order].trace())
+
+    def _bands(self, theta: Array, units: list[Unit]) -> Array:
+        points = np.tile(theta, (len(units) + 1, 1))
+        for point, unit in zip(points[1:], units, strict=True):
+            point[[i for (_, role), i in unit.items() if role == "amplitude"]] = 0.0
+        residuals = np.nan_to_num(self._residuals(points))
+        return residuals[1:] - residuals[0]
+
+    def _relabelled(
+        self, theta: Array, units: list[Unit], cost: Callable[[Array, list[int]], float]
+    ) -> Array:
+        """Swap pairs while that lowers the `cost` of the point and the units' order."""
+        order, unlike = list(range(len(units))), set()
+        for _ in range(len(units) ** 2):
+            before = theta
+            for i, j in combinations(range(len(units)), 2):
+                swapped, turned = _swapped(theta, units[i], units[j]), order.copy()
+                turned[i], turned[j] = order[j], order[i]
+                allowed = np.all((self._lower <= swapped) & (swapped <= self._upper))
+                gain = cost(theta, order) - cost(swapped, turned)
+                if gain > 1e-12 and allowed and (i, j) not in unlike:
+                    if self._same_fit(theta, swapped):
+                        theta, order = swapped, turned
+                    else:
+                        unlike.add((i, j))
+            if theta is before:
+                break
         return theta
 
     def _same_fit(self, theta: Array, swapped: Array) -> bool:

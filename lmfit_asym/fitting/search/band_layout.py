@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..lineshapes.shape import Outline, Shape
-from ..problem.problem import Problem
+from ...arrays import Array, Indices
+from ...lineshapes.shape import Outline, Shape
+from ...problem.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -1,31 +1,24 @@
-"""Whether a fit is the only good one: restarts, and the minima that they find."""
+"""Restarts of a fit, and the minima that they find."""
 
-from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 from lmfit import Minimizer
-from scipy import special, stats
 
-from ..arrays import Array, as_floats
-from ..errors import InputError
-from ..problem.parameters import copy_parameters, store_values
-from ..problem.result import problem_of
-from ..signal.noise import noise_level, serial_correlation
-from ..solvers.least_squares import Solution
-from ..solvers.sampling import Seed, generator
-from ..solvers.search_settings import ProgressLine
-from .global_search import search_on
-from .landscape import Landscape
-from .like_bands import LikeBands
-from .minima_search import LINE_PATIENCE
-from .random_method import problem_behind, sums_squares
-from .uniqueness_result import Minimum, Span, Uniqueness
-
-_POLISH_STEPS = 300
-# Standard deviations: 3 rather than 2, as a search tries many rivals.
-_EQUAL_WITHIN = 3.0
+from ...arrays import as_floats
+from ...errors import InputError
+from ...problem.parameters import copy_parameters, store_values
+from ...signal.noise import noise_level
+from ...solvers.least_squares import Solution
+from ...solvers.sampling import Seed, generator
+from ...solvers.search_settings import ProgressLine
+from ..search.global_search import search_on
+from ..search.landscape import Landscape
+from ..search.method import problem_behind, sums_squares
+from ..search.minima_search import LINE_PATIENCE
+from .comparison import POLISH_STEPS, distinct_minima
+from .result import Minimum, Span, Uniqueness
 
 
 def check_uniqueness(
@@ -69,7 +62,7 @@ def check_uniqueness(
             raise InputError("the fit is not finite at its own parameters")
         own = landscape.descend(start)
         ends, passed = _restart(landscape, own, starts, ProgressLine(progress))
-        basins, judge = _distinct(landscape, own, ends, passed)
+        basins, judge = distinct_minima(landscape, own, ends, passed)
         best = basins[0].points[0]
         covariance = problem.covariance(best, getattr(result, "scale_covar", True))
         given_is_equal = judge.is_equal(start)
@@ -105,10 +98,13 @@ def check_uniqueness(
 
     dispersion = problem.noise_variance(best)
     noise_variance = given_noise or noise_level(problem.noise(best)) ** 2
+    points = min(problem.ndata, np.size(noise)) if np.ndim(noise) else problem.ndata
     # Two estimates of one variance differ by chance, the more so the fewer the points.
-    chance = max(
-        1.5, np.exp(8 / np.sqrt(min(problem.ndata, np.size(noise) if np.ndim(noise) else np.inf)))
-    )
+    adequate: bool | None = bool(dispersion <= max(1.5, np.exp(8 / points**0.5)) * noise_variance)
+    if dispersion <= judge.rounding:
+        adequate = True
+    elif adequate and noise is None and judge.correlation:
+        adequate = None
     return Uniqueness(
         status=status,
         minima=minima,
@@ -119,7 +115,7 @@ def check_uniqueness(
         chisqr=chisqr,
         dispersion=dispersion,
         noise_variance=noise_variance,
-        adequate=bool(dispersion <= max(chance * noise_variance, judge.rounding)),
+        adequate=adequate,
         equal_within=judge.limit,
         starts=int(starts),
         result=result,
@@ -127,22 +123,21 @@ def check_uniqueness(
 
 
 def _problem_and_parameters(result: Any) -> tuple[Any, Any]:
-    if isinstance(result, Minimizer) and hasattr(
-        result, "result" if type(result) is Minimizer else "var_names"
-    ):
-        if not sums_squares(result):
-            raise InputError(
-                "check_uniqueness compares sums of squares, but this fit has a reduce_fcn"
-            )
-        params = result.result.params if type(result) is Minimizer else result.params
-        problem = problem_behind(result, params)
-    elif hasattr(result, "make_problem"):
-        params, problem = result.params, problem_of(result)
-    else:
+    if getattr(result, "series", None) is not None:
+        raise InputError("this spectrum is part of a joint fit: check the whole series instead")
+    outcome = result if hasattr(result, "var_names") else getattr(result, "result", None)
+    if outcome is None or not (isinstance(result, Minimizer) or hasattr(result, "make_problem")):
         raise InputError(
             "check_uniqueness needs a finished fit that knows its model, or the Minimizer that "
             f"ran one, not {type(result).__name__}"
         )
+    params = outcome.params
+    if not isinstance(result, Minimizer):
+        problem = result.make_problem(params)
+    elif sums_squares(result):
+        problem = problem_behind(result, params)
+    else:
+        raise InputError("check_uniqueness compares sums of squares, but this fit has a reduce_fcn")
     size = problem.parameters.start.size
     if not size:
         raise InputError("the fit has no free parameters")
@@ -181,7 +176,7 @@ def _restart(
         line = type(around)(around.moves)
         line.breed(LINE_PATIENCE)
         line.settle(0.2)
-        ends += [landscape.descend(found.x, _POLISH_STEPS) for found in line.minima[:1]]
+        ends += [landscape.descend(found.x, POLISH_STEPS) for found in line.minima[:1]]
         for found in line.minima:
             around.add(found)
     # The likeliest rivals are a move away from the best.
@@ -189,83 +184,3 @@ def _restart(
     around.settle(1)
     progress.close(f"uniqueness: {starts} of {starts} restarts")
     return ends, around.minima
-
-
-class _Judge:
-    """Compares points with the lowest minimum, by the noise that it leaves."""
-
-    def __init__(self, problem: Any, best: Array) -> None:
-        self._problem, self._residual = problem, problem.residual(best)
-        self.lowest = float(self._residual @ self._residual)
-        # Data without noise still leaves rounding, which must not tell minima apart.
-        nudged = np.clip(best * (1 + 1e-6), problem.parameters.lower, problem.parameters.upper)
-        shift = np.nan_to_num(problem.residual(nudged) - self._residual)
-        self.rounding = max(1e-10 * float(shift @ shift), 1e-300)
-        # Correlated residuals hold fewer independent points.
-        correlation = min(serial_correlation(problem.noise(best)), 0.99)
-        inflation = (1 + correlation) / (1 - correlation)
-        self.variance = max(problem.noise_variance(best) * inflation, self.rounding)
-        freedom = problem.ndata - best.size
-        self.limit = float(stats.t.ppf(special.ndtr(_EQUAL_WITHIN), freedom))
-
-    def excess(self, theta: Array) -> float:
-        """The root of the rise in chi-square over the variance of the noise."""
-        residual = self._problem.residual(theta)
-        change, variance = residual - self._residual, self.variance
-        if hasattr(self._problem, "noise_map") and change.any():
-            # A co-fit's operator amplifies the noise, by more for some changes than for others.
-            variance *= np.sum(self._problem.noise_map(change[:, None]) ** 2) / (change @ change)
-        return float(np.sqrt(max(residual @ residual - self.lowest, 0.0) / variance))
-
-    def is_equal(self, theta: Array) -> bool:
-        return self.excess(theta) <= self.limit
-
-    def is_same(self, one: Array, other: Array) -> bool:
-        """The same curve, and no parameters that differ but make up for each other."""
-        residual = self._problem.residual(one)
-
-        def distance(point: Array) -> float:
-            return float(np.sum((self._problem.residual(point) - residual) ** 2))
-
-        apart = np.flatnonzero(np.abs(one - other) > 1e-3 * np.abs(one))
-        return distance(other) <= 0.01 * self.variance and all(
-            distance(np.where(np.arange(one.size) == i, other, one)) <= self.variance for i in apart
-        )
-
-
-@dataclass
-class _Basin:
-    chisqr: float
-    #: The lowest first.
-    points: list[Array]
-    count: int = 0
-
-
-def _distinct(
-    landscape: Landscape, own: Solution, ends: list[Solution], passed: list[Solution]
-) -> tuple[list[_Basin], _Judge]:
-    """The minima from the lowest up, with like bands labelled as in the user's fit."""
-    problem = landscape.problem
-    found = [(own, 0), (landscape.descend(passed[0].x, _POLISH_STEPS), 0)]
-    found += [(end, 1) for end in ends]
-    judge = _Judge(problem, min(found, key=lambda pair: pair[0].chisqr)[0].x)
-    # Those in or near the running, and the next one, to show how far ahead the lowest is.
-    near = [rough for rough in passed[1:] if judge.excess(rough.x) <= 2 * judge.limit]
-    rivals = near[: max(len(ends), 20)] + passed[1 + len(near) :][:1]
-    found += [(landscape.descend(rough.x, _POLISH_STEPS), 0) for rough in rivals]
-    found.sort(key=lambda pair: pair[0].chisqr)
-
-    like = LikeBands(problem, problem.residual)
-    best = like.aligned(found[0][0].x, landscape.box.start)
-    judge, basins = _Judge(problem, best), list[_Basin]()
-    for solution, count in found:
-        point = like.aligned(solution.x, best)
-        for basin in basins:
-            level = solution.chisqr - basin.chisqr <= judge.variance + 1e-6 * basin.chisqr
-            if level and judge.is_same(basin.points[0], like.aligned(point, basin.points[0])):
-                break
-        else:
-            basins.append(basin := _Basin(solution.chisqr, []))
-        basin.points.append(point)
-        basin.count += count
-    return basins, judge

@@ -8,13 +8,13 @@ import numpy as np
 from lmfit import Minimizer, Parameters
 from lmfit.minimizer import coerce_float64
 
-from ..arrays import Array, Mask
-from ..errors import InputError
-from ..problem.parameter_map import ParameterMap
-from ..problem.parameters import copy_parameters, store_values
-from ..problem.problem import Watcher
-from ..solvers.covariance import Covariance, inverse_normal
-from ..solvers.least_squares import DEFAULT_FTOL, Solution, Stop, least_squares
+from ...arrays import Array, Mask
+from ...errors import InputError
+from ...problem.parameter_map import ParameterMap
+from ...problem.parameters import copy_parameters, store_values
+from ...problem.problem import Watcher
+from ...solvers.covariance import Covariance, inverse_normal
+from ...solvers.least_squares import DEFAULT_FTOL, Solution, Stop, least_squares
 
 
 class FunctionProblem:

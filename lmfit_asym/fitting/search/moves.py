@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array, Mask
-from ..solvers.least_squares import Solution
-from ..solvers.separable import Elimination
+from ...arrays import Array, Indices, Mask
+from ...solvers.least_squares import Solution
+from ...solvers.separable import Elimination
 from .band_layout import Seat, seats_of
 from .landscape import Landscape
 
@@ -56,7 +56,7 @@ class BandMoves(Moves):
         others = ~self._mask([i for seat in seats for i in seat.places.values()])
         self._others = others & ~self.problem.coefficients & (self.box.span > 0)
         self._gaps: dict[tuple[float, str], Array] = {}
-        self._needs: dict[float, Array] = {}
+        self._needs: dict[float, Indices] = {}
 
     def _mask(self, indices: list[int]) -> Mask:
         return np.isin(np.arange(self.box.start.size), indices)
@@ -195,7 +195,7 @@ class BandMoves(Moves):
         """The best of a population of seats, judged with the other bands free to give way."""
         count = int(self.rng.choice([4, 12, 36]))
         points = np.tile(theta, (count, 1))
-        widths = np.exp(self.rng.uniform(*np.log(self._half_widths), count))
+        widths = self._half_widths[0] * np.divide(*self._half_widths) ** -self.rng.random(count)
         for point, center, width in zip(points, self._centers(seat, count), widths, strict=True):
             seat.place(point, center, width, self.rng.random())
         points = np.clip(points, self.box.lower, self.box.upper)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array, Indices
-from ..solvers.least_squares import Solution
+from ...arrays import Array, Indices
+from ...solvers.least_squares import Solution
 from .band_layout import seats_of
 from .landscape import Landscape
 from .minima_search import MinimaSearch

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +11,18 @@ from lmfit import Minimizer, Model, Parameters
 from lmfit.minimizer import MinimizerResult, reduce_chisquare
 from lmfit.model import ModelResult
 
-from ..arrays import Array
-from ..errors import FitWarning, InputError
-from ..problem.diagnostics import Note, band_notes, bound_note, names_on_bounds
-from ..problem.inputs import require_points
-from ..problem.objective import Objective
-from ..problem.outcome import callback_watcher, minimizer_result, propagate
-from ..problem.parameters import store_values
-from ..problem.problem import axis_name
-from ..problem.result import FitResult, problem_of
-from ..solvers.random_search import minimize_values
-from ..solvers.sampling import Box, Seed, generator
-from ..solvers.search_settings import Settings
+from ...arrays import Array
+from ...errors import FitWarning, InputError
+from ...problem.diagnostics import Note, band_notes, bound_note, names_on_bounds
+from ...problem.inputs import require_points
+from ...problem.objective import Objective
+from ...problem.outcome import callback_watcher, minimizer_result, propagate
+from ...problem.parameters import store_values
+from ...problem.problem import axis_name
+from ...problem.result import FitResult, problem_of
+from ...solvers.random_search import minimize_values
+from ...solvers.sampling import Box, Seed, generator
+from ...solvers.search_settings import Settings
 from .function_problem import FunctionProblem
 from .global_search import global_search
 
@@ -44,7 +45,12 @@ def minimize_by_random_search(
         outcome = _fit_function(minimizer, problem, params, seed, settings)
     else:
         outcome = _minimize_scalar(minimizer, problem, params, seed, settings)
-    if not isinstance(minimizer, FitResult) and not isinstance(minimizer.userfcn, Objective):
+    is_objective = isinstance(minimizer.userfcn, Objective)
+    if is_objective and isinstance(problem, FunctionProblem):
+        _finish_for_lmfit(minimizer, outcome)
+        # Without this mark the objective applies its own statistics, as after lmfit's methods.
+        del outcome.undetermined
+    elif not is_objective and not isinstance(minimizer, FitResult):
         _finish_for_lmfit(minimizer, outcome)
     minimizer.result = outcome
     return outcome
@@ -76,7 +82,9 @@ def problem_behind(minimizer: Any, params: Parameters) -> Any:
         if isinstance(minimizer, FitResult):
             return minimizer.make_problem(params)
         if isinstance(minimizer.userfcn, Objective):
-            return minimizer.userfcn.make_problem(params)
+            # A series with ties between its spectra has no problem object, but can be called.
+            with suppress(InputError):
+                return minimizer.userfcn.make_problem(params)
         if isinstance(minimizer, ModelResult) and _is_plain_spectrum(minimizer, params):
             return problem_of(minimizer, params)
     return FunctionProblem(minimizer, params)

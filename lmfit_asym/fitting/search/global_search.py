@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.problem import Watcher
-from ..solvers.generations import printed_search
-from ..solvers.least_squares import Solution, Stop
-from ..solvers.random_search import OutOfEvaluations
-from ..solvers.sampling import Seed, generator
-from ..solvers.search_settings import Settings, search_status
+from ...problem.problem import Watcher
+from ...solvers.generations import printed_search
+from ...solvers.least_squares import Solution, Stop
+from ...solvers.random_search import OutOfEvaluations
+from ...solvers.sampling import Seed, generator
+from ...solvers.search_settings import Settings, search_status
 from .landscape import Landscape
 from .like_bands import LikeBands
 from .minima_search import MinimaSearch

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from lmfit import Parameters
 
-from ..tables import Table, Tabular, rounded_like, with_error
+from ...tables import Table, Tabular, rounded_like, with_error
 
 _MOST_LISTED = 6
 
@@ -67,8 +67,9 @@ class Uniqueness(Tabular):
         That of the fit that was checked.
     dispersion, noise_variance : float
         The variance that the lowest minimum leaves (the paper's D), and that of the noise alone.
-    adequate : bool
-        Whether the two agree, so that the model explains the data down to its noise.
+    adequate : bool or None
+        Whether the two agree, so that the model explains the data down to its noise. None when
+        correlated residuals make the default estimate of the noise doubtful.
     equal_within : float
         The `excess` up to which a minimum is as good as the lowest: 3, or more with few points.
     starts : int
@@ -85,7 +86,7 @@ class Uniqueness(Tabular):
     chisqr: float
     dispersion: float
     noise_variance: float
-    adequate: bool
+    adequate: bool | None
     equal_within: float
     starts: int
     result: Any = field(repr=False)
@@ -123,11 +124,12 @@ class Uniqueness(Tabular):
         return " ".join(parts)
 
     def _noise_note(self) -> str:
-        meaning = (
-            "the model explains the data down to its noise"
-            if self.adequate
-            else "the model leaves more than noise, so its parameters may be biased"
-        )
+        meaning = {
+            True: "the model explains the data down to its noise",
+            False: "the model leaves more than noise, so its parameters may be biased",
+            None: "but the residuals are correlated, so the latter may include misfit; the noise "
+            "of a band-free stretch would tell",
+        }[self.adequate]
         return (
             f"The approximation dispersion is {self.dispersion:.4g} and the noise variance "
             f"{self.noise_variance:.4g}: {meaning}."
@@ -164,6 +166,6 @@ class Uniqueness(Tabular):
 
     def plot(self, xlabel: str = "x", ylabel: str = "intensity") -> Any:
         """A figure of the minima, the parameters' spread, and the bands of the equal minima."""
-        from ..plotting.uniqueness import plot_uniqueness
+        from ...plotting.uniqueness import plot_uniqueness
 
         return plot_uniqueness(self, xlabel, ylabel)

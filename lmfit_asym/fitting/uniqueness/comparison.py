@@ -1,0 +1,107 @@
+"""Which minima are the same, and which are as good as the lowest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from ...arrays import Array
+from ...problem.problem import Problem
+from ...signal.noise import serial_correlation
+from ...solvers.least_squares import Solution
+from ..search.landscape import Landscape
+from ..search.like_bands import LikeBands
+
+POLISH_STEPS = 300
+# Standard deviations: 3 rather than 2, as a search tries many rivals.
+_EQUAL_WITHIN = 3.0
+
+
+class Judge:
+    """Compares points with the lowest minimum, by the noise that it leaves."""
+
+    def __init__(self, problem: Any, best: Array) -> None:
+        self._problem, self._residual = problem, problem.residual(best)
+        self.lowest = float(self._residual @ self._residual)
+        # Data without noise still leaves rounding, which must not tell minima apart.
+        nudged = np.clip(best * (1 + 1e-6), problem.parameters.lower, problem.parameters.upper)
+        shift = np.nan_to_num(problem.residual(nudged) - self._residual)
+        self.rounding = max(1e-10 * float(shift @ shift), 1e-300)
+        # Correlated residuals hold fewer independent points.
+        self.correlation = min(serial_correlation(problem.noise(best)), 0.99)
+        inflation = (1 + self.correlation) / (1 - self.correlation)
+        self.variance = max(problem.noise_variance(best) * inflation, self.rounding)
+        freedom = problem.ndata - best.size
+        self.limit = float(stats.t.ppf(special.ndtr(_EQUAL_WITHIN), freedom))
+
+    def excess(self, theta: Array) -> float:
+        """The root of the rise in chi-square over the variance of the noise."""
+        residual = self._problem.residual(theta)
+        change, variance = residual - self._residual, self.variance
+        if change.any():
+            variance *= self._noise_power(change) / (change @ change)
+        return float(np.sqrt(max(residual @ residual - self.lowest, 0.0) / variance))
+
+    def _noise_power(self, change: Array) -> float:
+        """A co-fit's operator amplifies the noise, by more for some changes than for others."""
+        power = 0.0
+        for part, _ in getattr(self._problem, "parts", [(self._problem, None)]):
+            if not isinstance(part, Problem):
+                return float(change @ change)
+            own, change = np.split(change, [part.transform(part.data).size])
+            power += float(np.sum(part.noise_map(own[:, None]) ** 2))
+        return power
+
+    def is_equal(self, theta: Array) -> bool:
+        return self.excess(theta) <= self.limit
+
+    def is_same(self, one: Array, other: Array) -> bool:
+        """The same curve, and no parameters that differ but make up for each other."""
+        residual = self._problem.residual(one)
+
+        def distance(point: Array) -> float:
+            return float(np.sum((self._problem.residual(point) - residual) ** 2))
+
+        apart = np.flatnonzero(np.abs(one - other) > 1e-3 * np.abs(one))
+        return distance(other) <= 0.01 * self.variance and all(
+            distance(np.where(np.arange(one.size) == i, other, one)) <= self.variance for i in apart
+        )
+
+
+@dataclass
+class Basin:
+    chisqr: float
+    #: The lowest first.
+    points: list[Array]
+    count: int = 0
+
+
+def distinct_minima(
+    landscape: Landscape, own: Solution, ends: list[Solution], passed: list[Solution]
+) -> tuple[list[Basin], Judge]:
+    """The minima from the lowest up, with like bands labelled as in the user's fit."""
+    problem = landscape.problem
+    found = [(own, 0), (landscape.descend(passed[0].x, POLISH_STEPS), 0)]
+    found += [(end, 1) for end in ends]
+    judge = Judge(problem, min(found, key=lambda pair: pair[0].chisqr)[0].x)
+    # Those in or near the running, and the next one, to show how far ahead the lowest is.
+    near = [rough for rough in passed[1:] if judge.excess(rough.x) <= 2 * judge.limit]
+    rivals = near[: max(len(ends), 20)] + passed[1 + len(near) :][:1]
+    found += [(landscape.descend(rough.x, POLISH_STEPS), 0) for rough in rivals]
+    found.sort(key=lambda pair: pair[0].chisqr)
+
+    like = LikeBands(problem, problem.residual)
+    best = like.matched(found[0][0].x, landscape.box.start)
+    judge, basins = Judge(problem, best), list[Basin]()
+    for solution, count in found:
+        point = like.matched(solution.x, best)
+        for basin in basins:
+            level = solution.chisqr - basin.chisqr <= judge.variance + 1e-6 * basin.chisqr
+            if level and judge.is_same(basin.points[0], like.matched(point, basin.points[0])):
+                break
+        else:
+            basins.append(basin := Basin(solution.chisqr, []))
+        basin.points.append(point)
+        basin.count += count
+    return basins, judge
