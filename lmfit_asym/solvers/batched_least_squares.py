@@ -21,6 +21,8 @@ Products = Callable[[Array, Indices], Array]
 # errors. A problem that crawls along a flat valley gets the looser ones, by iteration.
 _TOLERANCES = {0: 1e-10, 30: 1e-9, 60: 1e-8, 120: 1e-7}
 _PATIENCE = 10
+# As a share of the range between two bounds.
+_NEAR = 1e-3
 
 
 class Limits(NamedTuple):
@@ -30,6 +32,8 @@ class Limits(NamedTuple):
     upper: Array
     #: Parameters, such as widths, that may approach zero but never land on it.
     positive: Mask
+    #: Positive ones that step in their logarithm, which straightens a valley of constant product.
+    by_factors: Mask
 
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.lower), self.upper)
@@ -56,36 +60,63 @@ class Solutions:
         self.converged[places] = other.converged
 
 
-def batched_least_squares(
-    products: Products, start: Array, problems: Indices, limits: Limits, floor: Array, worth: Array
-) -> Solutions:
-    """Minimise the sums of squares of `problems`, each from its column of `start`.
+class Task(NamedTuple):
+    """Some of the problems."""
 
-    A search ends when its sum is below `floor`. It is given up if after a few iterations the
-    sum is still above `worth`.
-    """
+    products: Products
+    limits: Limits
+    problems: Indices
+    #: A search ends when its sum of squares is below this.
+    floor: Array
+    #: A search is given up if after a few iterations its sum is still above this.
+    worth: Array
+
+    def only(self, chosen: Indices) -> "Task":
+        return self._replace(
+            problems=self.problems[chosen], floor=self.floor[chosen], worth=self.worth[chosen]
+        )
+
+
+def batched_least_squares(task: Task, start: Array) -> Solutions:
+    """Minimise the sums of squares, each from its column of `start`."""
     with np.errstate(all="ignore"):
-        best = _descend(products, start, problems, limits, floor, worth)
-        # A bound with no gradient may be a saddle, as at the ends of a profile index.
-        span = limits.upper - limits.lower
-        pull = best.products[:-1, -1] ** 2 / best.chisqr
-        undecided = limits.reached(best.x) & np.isfinite(span) & best.converged
-        undecided &= (pull <= 1e-8 * diagonal(best.products)[:-1]) & (best.chisqr <= worth)
-        again = np.flatnonzero(undecided.any(axis=0))
-        if again.size:
-            inward = np.where(best.x <= limits.lower, 0.1, -0.1) * span
-            inside = np.where(undecided, best.x + inward, best.x)[:, again]
-            other = _descend(products, inside, problems[again], limits, floor[again], worth[again])
-            wins = np.flatnonzero(
-                other.converged & (other.chisqr < best.chisqr[again] * (1 - 1e-8))
-            )
-            best.put(again[wins], other.take(wins))
+        best = _descend(task, start)
+        _look_inside(task, best)
+        _settle(task, best)
     return best
 
 
-def _descend(
-    products: Products, start: Array, problems: Indices, limits: Limits, floor: Array, worth: Array
-) -> Solutions:
+def _look_inside(task: Task, best: Solutions) -> None:
+    """A bound with no gradient may be a saddle, as at the ends of a profile index."""
+    limits = task.limits
+    span = limits.upper - limits.lower
+    pull = best.products[:-1, -1] ** 2 / best.chisqr
+    undecided = limits.reached(best.x) & np.isfinite(span) & best.converged
+    undecided &= (pull <= 1e-8 * diagonal(best.products)[:-1]) & (best.chisqr <= task.worth)
+    again = np.flatnonzero(undecided.any(axis=0))
+    if again.size:
+        inward = np.where(best.x <= limits.lower, 0.1, -0.1) * span
+        other = _descend(task.only(again), np.where(undecided, best.x + inward, best.x)[:, again])
+        wins = np.flatnonzero(other.converged & (other.chisqr < best.chisqr[again] * (1 - 1e-8)))
+        best.put(again[wins], other.take(wins))
+
+
+def _settle(task: Task, best: Solutions) -> None:
+    """Such a bound is also only ever approached: land on it, where that costs nothing."""
+    lower, upper = task.limits[:2]
+    nearest = np.where(best.x - lower < upper - best.x, lower, upper)
+    near = (np.abs(best.x - nearest) < _NEAR * (upper - lower)) & np.isfinite(upper - lower)
+    near &= ~task.limits.positive & best.converged
+    again = np.flatnonzero((near & (best.x != nearest)).any(axis=0))
+    if again.size:
+        start = np.where(near, nearest, best.x)[:, again]
+        other = _descend(task.only(again), start, frozen=near[:, again])
+        wins = np.flatnonzero(other.converged & (other.chisqr <= best.chisqr[again] * (1 + 1e-9)))
+        best.put(again[wins], other.take(wins))
+
+
+def _descend(task: Task, start: Array, frozen: Mask | None = None) -> Solutions:
+    products, limits, problems, floor, worth = task
     x = limits.clip(start)
     current = products(x, problems)
     found = Solutions(np.empty_like(x), np.empty_like(current), np.zeros(problems.size, bool))
@@ -97,9 +128,14 @@ def _descend(
         normal, gradient, chisqr = current[:-1, :-1], current[:-1, -1], current[-1, -1]
         curvature = diagonal(normal)
         scale = np.maximum(0.5 * scale, curvature)
-        trial = _bounded_step(x, normal, gradient, curvature + damping * scale, limits)
+        pivots = curvature + damping * scale
+        if frozen is not None:
+            pivots[frozen[:, active]] = np.inf
+        trial = _bounded_step(x, normal, gradient, pivots, limits)
         step = trial - x
         predicted = 2 * np.einsum("ik,ik->k", step, gradient) - quadratic_form(normal, step)
+        if limits.by_factors.any():
+            trial = limits.clip(np.where(limits.by_factors, x * np.exp(step / x), trial))
 
         usable = np.isfinite(chisqr + curvature.sum(axis=0))
         converged = (np.abs(predicted) <= tolerance * chisqr) | (chisqr <= floor[active])

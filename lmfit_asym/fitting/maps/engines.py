@@ -84,8 +84,8 @@ def choose_engine(name: str, layout: Layout, spectra: int) -> tuple[str, list[st
     slow += [band.shape.name for band in layout.terms.bands if not band.shape.elementwise]
     if slow:
         return "numpy", [
-            f"The model is outside the fast set, so it is evaluated one spectrum at a time on "
-            f"the NumPy engine: {', '.join(dict.fromkeys(slow))}."
+            "The model is outside the fast set, so it is fitted more slowly, on the NumPy "
+            f"engine, because of: {', '.join(dict.fromkeys(slow))}."
         ]
     work = spectra * layout.x.size * len(layout.seats)
     if name == "numpy" or (name == "auto" and work < _WORTH_COMPILING):

@@ -20,7 +20,7 @@ class Equations:
         self._slots = slots[np.argsort(layout.variable_of[slots], kind="stable")]
         self._direct = np.array_equal(layout.variable_of[self._slots], np.arange(layout.start.size))
         baseline = layout.feeds[layout.power_slots].any(axis=0)
-        lower, upper, _ = layout.limits
+        lower, upper = layout.limits[:2]
         at_zero = layout.arguments.values(np.where(layout.linear, 0.0, layout.start))
         self._has_plain_baseline = (
             not layout.terms.numerical

@@ -55,7 +55,13 @@ class Layout:
         )
 
         widths = self.variables([slot for seat in self.seats for slot in seat.width_slots])
-        self.limits = Limits(parameters.lower[:, None], parameters.upper[:, None], widths[:, None])
+        dynamics = [
+            band.slots[band.shape.parameters.index(name)]
+            for band in self.terms.bands
+            for name in band.shape.dynamics
+        ]
+        limits = (parameters.lower, parameters.upper, widths, widths & self.variables(dynamics))
+        self.limits = Limits(*(column[:, None] for column in limits))  # type: ignore[arg-type]
         start = np.where(widths & (parameters.start <= 0), np.ptp(x) / 20, parameters.start)
         self.power_slots = np.array([term.slot for term in self.terms.powers], dtype=np.intp)
         self.power_rows = np.array(
@@ -83,7 +89,7 @@ class Layout:
 
     @property
     def is_fast(self) -> bool:
-        """Whether many spectra can be evaluated at once."""
+        """Whether every part is a closed form with analytic partials."""
         return not self.terms.numerical and all(band.shape.elementwise for band in self.terms.bands)
 
     def variables(self, slots: list[int]) -> Mask:
@@ -132,11 +138,7 @@ class Layout:
         without_powers = arguments.copy()
         without_powers[:, self.power_slots] = 0.0
         with np.errstate(all="ignore"):
-            if all(band.shape.elementwise for band in self.terms.bands):
-                curve, partials = self.terms.evaluate(without_powers, wanted)
-            else:
-                each = [self.terms.evaluate(values, wanted) for values in without_powers]
-                curve, partials = (np.array(part) for part in zip(*each, strict=True))
+            curve, partials = self.terms.evaluate(without_powers, wanted)
         for slot, row in zip(self.power_slots, self.power_rows, strict=True):
             curve += arguments[:, slot, None] * row
             partials[:, slot] = row

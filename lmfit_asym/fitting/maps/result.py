@@ -112,12 +112,31 @@ class MapResult(Tabular):
         if spiked := np.count_nonzero(self._outcome.spikes):
             total = self._outcome.spikes.sum()
             notes.append(f"{total} point(s) in {spiked} of the spectra are left out as spikes.")
+        short = self._outcome.ndata + self._outcome.spikes < screening.x.size
+        if gapped := np.count_nonzero(short & np.isfinite(self._outcome.chisqr)):
+            notes.append(f"Masked or NaN points are left out of {gapped} of the spectra.")
         if screening.estimator is not None:
             notes.append(screening.estimator.note)
         bounded = [f"{name} in {on.sum()}" for name, on in self.at_bounds.items() if on.any()]
         if bounded:
             notes.append(f"On a bound, with a one-sided error bar: {', '.join(bounded)} spectra.")
-        return notes + self._cautions()
+        return notes + self._outliers() + self._cautions()
+
+    def _outliers(self) -> list[str]:
+        """Where its own band is absent, a model's band may settle on one that it lacks."""
+        notes = []
+        for prefix in dict.fromkeys(part.prefix for part in self.model.components):
+            center, fwhm = (self.values.get(prefix + name) for name in ("center", "fwhm"))
+            if center is None or fwhm is None or not (given := np.isfinite(center + fwhm)).any():
+                continue
+            distances = np.abs(center[given] - np.median(center[given]))
+            usual = max(2 * np.median(fwhm[given]), 6 * np.median(distances))
+            if count := np.count_nonzero(distances > usual):
+                notes.append(
+                    f"In {count} of the spectra {prefix}center is more than {usual:.3g} from its "
+                    "median, and may belong to another band: bound it, or narrow the range."
+                )
+        return notes
 
     def _cautions(self) -> list[str]:
         """What a single fit would warn of, for the extremes of each band's form."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array, Indices
-from ...solvers.batched_least_squares import Solutions, batched_least_squares
+from ...solvers.batched_least_squares import Solutions, Task, batched_least_squares
 from .equations import Equations
 from .starts import Starts
 from .status import Status
@@ -32,14 +32,20 @@ class Search:
         rows = np.flatnonzero(verdict.doubtful & moved)
         self._try(starts.given(rows.size), rows)
         if bands > 1:
-            rows = np.flatnonzero(verdict.doubtful & (verdict.status != Status.NO_BAND))
+            rows = np.flatnonzero(verdict.doubtful & ~verdict.barren)
             self._try(starts.given(rows.size), rows, rescale=False)
+            rows = np.flatnonzero(verdict.doubtful)
+            together = starts.as_one(y[rows])
+            new = (together != first[:, rows]).any(axis=0) & (together != starts.given(1)).any(
+                axis=0
+            )
+            self._try(together[:, new], rows[new])
         rows = np.flatnonzero(np.isin(verdict.status, _UNUSABLE))
         if rows.size:
             self._try_promising(*starts.anywhere(y[rows]), rows)
         if bands > 1:
             for band in range(bands):
-                rows = np.flatnonzero(verdict.lost[band] & (verdict.status != Status.NO_BAND))
+                rows = np.flatnonzero(verdict.lost[band] & ~verdict.barren)
                 if rows.size:
                     fresh, gain = starts.reseated(band, self._best.x[:, rows], y[rows])
                     self._try_promising(fresh, gain, rows)
@@ -51,8 +57,8 @@ class Search:
         rescaled, bare = equations.with_best_amplitudes(start, rows)
         # A search that stays near what the baseline alone leaves is chasing noise.
         worth = bare / (1 + SIGNIFICANT / 3 / self._ndata[rows])
-        start, limits = rescaled if rescale else start, equations.layout.limits
-        fits = batched_least_squares(equations, start, rows, limits, floor, worth)
+        task = Task(equations, equations.layout.limits, rows, floor, worth)
+        fits = batched_least_squares(task, rescaled if rescale else start)
         return fits, judge(equations, self._starts, fits, rows, self._ndata[rows], 1e4 * floor)
 
     def _try(self, start: Array, rows: Indices, rescale: bool = True) -> None:

@@ -76,7 +76,7 @@ class Bank:
             ]
         )
         patterns = np.nan_to_num(patterns * weights, posinf=0.0, neginf=0.0).T
-        others = slots[starts.groups != starts.groups[members[0]]]
+        others = slots[~np.isin(starts.groups, starts.groups[members])]
         ignored = np.concatenate([layout.power_slots, others])
         columns = (layout.curves(starts.arguments[None], ignored)[1][0] * weights).T
         if ignored.size:
@@ -114,7 +114,7 @@ class Starts:
     def territory(self, members: list[int]) -> tuple[float, float]:
         """How far these bands may shift: within the axis, and halfway to the next group."""
         x, own = self.layout.x, self.centers[members]
-        others = self.centers[self.groups != self.groups[members[0]]]
+        others = self.centers[~np.isin(self.groups, self.groups[members])]
         below = (others[others < own.min()].max(initial=-np.inf) - own.min()) / 2
         above = (others[others > own.max()].min(initial=np.inf) - own.max()) / 2
         low, high = max(x[0] - own.min(), below), min(x[-1] - own.max(), above)
@@ -138,6 +138,16 @@ class Starts:
     @cached_property
     def _wide(self) -> list[Bank]:
         return [Bank(self, members, wide=True) for members in self._members]
+
+    @cached_property
+    def _whole(self) -> Bank:
+        return Bank(self, list(range(self.centers.size)), wide=True)
+
+    def as_one(self, y: Array) -> Array:
+        """Shift all bands together, which may take them past each other's start."""
+        variables = self.given(len(y))
+        self._whole.seat(variables, y)
+        return variables
 
     def anywhere(self, y: Array) -> tuple[Array, Array]:
         """Variables, and the gain in chi-square that they promise."""

@@ -1,6 +1,7 @@
 """Whether the bands of a finished fit are real."""
 
 from dataclasses import dataclass, fields
+from itertools import permutations
 
 import numpy as np
 
@@ -19,6 +20,8 @@ SIGNIFICANT = 30.0
 _SECURE = 300.0
 # Smooth noise makes larger bumps. A higher correlation than this comes from misfit.
 _MOST_CORRELATION = 0.7
+# In half widths.
+_FAR = 8.0
 
 
 @dataclass
@@ -31,6 +34,8 @@ class Verdict:
     spiked: Mask
     #: Another start may find a lower minimum.
     doubtful: Mask
+    #: The bands together gain far too little to be worth more starts.
+    barren: Mask
     #: The variance of the noise, as it counts for a band's gain.
     variance: Array
 
@@ -65,6 +70,7 @@ def judge(
     absent = ~(each > SIGNIFICANT * variance)
     hwhm = half_widths(layout, arguments)
     spikes, strays = _strays(starts, arguments, hwhm)
+    strays |= _runaways(starts, arguments, absent | strays)
 
     status = np.full(rows.size, Status.OK.value)
     status[absent.any(axis=0)] = Status.MISSING_BAND
@@ -77,7 +83,8 @@ def judge(
     doubtful = (status != Status.OK) | (correlation > chance)
     doubtful |= (each < _SECURE * variance).any(axis=0)
     lost = absent | strays | nothing
-    return Verdict(status, lost, hwhm, (spikes & ~absent).any(axis=0), doubtful, variance)
+    spiked, barren = (spikes & ~absent).any(axis=0), together <= SIGNIFICANT / 2 * variance
+    return Verdict(status, lost, hwhm, spiked, doubtful, barren, variance)
 
 
 def _gains(normal: Array, amplitudes: Array) -> tuple[Array, Array]:
@@ -122,3 +129,15 @@ def _strays(starts: Starts, arguments: Array, hwhm: Array) -> tuple[Mask, Mask]:
         if layout.varying[seat.slots[1]] and x[0] <= starts.centers[k] <= x[-1]:
             strays[k] |= (center <= x[0]) | (center >= x[-1])
     return spikes, spikes | strays
+
+
+def _runaways(starts: Starts, arguments: Array, lost: Mask) -> Mask:
+    """Bands that have gone more than half their way to, or from, a distant one that stayed."""
+    runaways = np.zeros(lost.shape, dtype=bool)
+    shifts = arguments.T[[seat.slots[1] for seat in starts.layout.seats]] - starts.centers[:, None]
+    for i, j in permutations(range(len(lost)), 2):
+        allowed = abs(starts.centers[i] - starts.centers[j]) / 2
+        if allowed > _FAR * starts.hwhm[i]:
+            moved_more = np.abs(shifts[i]) > np.abs(shifts[j])
+            runaways[i] |= ~lost[j] & moved_more & (np.abs(shifts[i] - shifts[j]) > allowed)
+    return runaways
