@@ -70,6 +70,8 @@ def random_search(
 
     def values(points: Array) -> Array:
         given = func(points.copy()) if vectorized else [func(point) for point in points.copy()]
+        if given is None or (isinstance(given, list) and any(value is None for value in given)):
+            raise InputError("func must give one number for each point, but gave None")
         found = as_floats(given, "the value of func")
         if found.size != len(points):
             raise InputError(

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ...arrays import Array, Indices
-from ...solvers.least_squares import Solution
+from ...solvers.least_squares import DEFAULT_FTOL, Solution
+from ..series.starts import solve_series
 from .band_layout import seats_of
 from .landscape import Landscape
 from .minima_search import MinimaSearch
@@ -66,6 +67,12 @@ class SeriesSearch(MinimaSearch):
     moves: SeriesMoves
 
     def run(self, effort: float) -> None:
+        budget = self.landscape.budget
+        if budget.left == np.inf:
+            # What `fit_series` does by default, which is more than one descent.
+            found = solve_series(self.landscape.problem, None, DEFAULT_FTOL)
+            budget.nfev += found.nfev
+            self.add(found)
         if self.moves.shared.any():
             super().run(effort)
         self.settle(effort)

@@ -117,6 +117,7 @@ def check_uniqueness(
         noise_variance=noise_variance,
         adequate=adequate,
         equal_within=judge.limit,
+        correlation=judge.correlation,
         starts=int(starts),
         result=result,
     )

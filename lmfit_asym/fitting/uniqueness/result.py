@@ -72,6 +72,8 @@ class Uniqueness(Tabular):
         correlated residuals make the default estimate of the noise doubtful.
     equal_within : float
         The `excess` up to which a minimum is as good as the lowest: 3, or more with few points.
+    correlation : float
+        Of neighbouring residuals, 0 where it may be chance. It brings minima closer together.
     starts : int
     result
         The fit that was checked.
@@ -88,6 +90,7 @@ class Uniqueness(Tabular):
     noise_variance: float
     adequate: bool | None
     equal_within: float
+    correlation: float
     starts: int
     result: Any = field(repr=False)
 
@@ -142,6 +145,8 @@ class Uniqueness(Tabular):
         ]
         more = len(self.minima) - len(listed)
         rest = f" and {more} more" if more else ""
+        if self.correlation and len(self.minima) > 1:
+            rest += f"; judged with allowance for correlated residuals ({self.correlation:.2f})"
         return f"Chi-square of the minima (restarts that ended there): {', '.join(listed)}{rest}."
 
     def table(self) -> Table:
