@@ -55,7 +55,7 @@ def guess_parameters(
     for part in others:
         if not isinstance(part, CompositeModel):
             with suppress(NotImplementedError):
-                own = part.guess(signs[id(part)] * rest, **{axis_name(part): x})
+                own = part.guess(signs[id(part)] * rest, x)
                 values |= {name: p.value for name, p in own.items() if not p.expr}
                 rest = np.zeros_like(rest)
     for part in polynomials:

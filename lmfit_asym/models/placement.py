@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from scipy.optimize import linear_sum_assignment
 from scipy.signal import find_peaks
 
 from ..arrays import Array, Indices, Mask
@@ -19,7 +20,13 @@ MAX_BANDS = 30
 # Gain in chi-square, in noise variances, that the best of many noise bumps rarely reaches.
 _SIGNIFICANT_GAIN = 40.0
 # Below this share of a neighbour's height, a misfit is more likely its shape than a band.
-_SHAPE_MISFIT = 0.05
+_SHAPE_MISFIT = 0.08
+# A shoulder needs this share of its neighbours' curvature.
+_FAINTEST_SHOULDER = 0.04
+# A further band with a half width above this share of the range is background.
+_WIDEST = 0.2
+# So is one below this share of the tallest, unless it is about as narrow.
+_FAINT = 0.02
 
 
 class Placement(NamedTuple):
@@ -81,13 +88,18 @@ def place_bands(
 
     if negative is not None:
         return place(-1.0 if negative else 1.0, count)
-    up = place(1.0, count)
     detrended = y - Polynomial.fit(x, y, 1)(x) if degree >= 0 else y
     leans_down = np.sum(detrended**3) < 0
+    likelier = place(-1.0 if leans_down else 1.0, count)
+    if likelier.chisqr < 0.03 * np.sum((weights * detrended) ** 2) and (
+        not leans_down or likelier.chisqr < 1.5 * x.size * noise_level(weights * y) ** 2
+    ):
+        return likelier
+    up = place(1.0, count) if leans_down else likelier
     several = len(up.bands) > 1
-    if not leans_down and (several or up.chisqr < 0.05 * np.sum((weights * detrended) ** 2)):
+    if several and not leans_down:
         return up
-    down = place(-1.0, count)
+    down = likelier if leans_down else place(-1.0, count)
     # The valley between two peaks resembles a dip, so a dip must win clearly; but many
     # upright bands can also imitate one.
     simpler = len(down.bands) < len(up.bands)
@@ -119,7 +131,10 @@ class _Search:
         fit = self._refit(fit, ftol=1e-7)
         fit = self._prune(fit, len(at)) if count is None else self._reseat(fit, len(at))
 
-        order = np.concatenate([np.arange(len(at)), len(at) + np.argsort(fit.bands[len(at) :, 1])])
+        ascending = np.argsort(fit.bands[:, 1])
+        distances = np.subtract.outer(np.asarray(at), fit.bands[ascending, 1]) ** 2
+        asked = linear_sum_assignment(distances)[1]
+        order = np.concatenate([ascending[asked], np.delete(ascending, asked)])
         baseline = np.zeros(self.degree + 1)
         if self.degree >= 0:
             rest = self.y - self._curves(fit.bands).sum(0)
@@ -184,8 +199,8 @@ class _Search:
             above = positions[positions > position].min(initial=np.inf)
             peak = wavelets.at(position, 0.7 * min(position - below, above - position))
             span = (
-                max((below + position) / 2, min(self.x[0], position)),
-                min((above + position) / 2, max(self.x[-1], position)),
+                max((below + position) / 2, min(self.x[0], position), position - 3 * peak.hwhm),
+                min((above + position) / 2, max(self.x[-1], position), position + 3 * peak.hwhm),
             )
             fit = self._with(fit, peak, span)
         # Let heights and widths settle before anything else may move.
@@ -227,29 +242,39 @@ class _Search:
         noise = max(noise_level(with_it.residual), 1e-6 * np.ptp(self.weights * self.y))
         if gain <= _SIGNIFICANT_GAIN * noise**2:
             return False
-        change = np.abs(without.residual - with_it.residual)
-        place = int(np.argmax(change))
-        near = self._near(without.bands, self.x[place], 0.0)
-        neighbours = self._curves(without.bands[near]) * self.weights
-        if change[place] > _SHAPE_MISFIT * neighbours.max(initial=0.0):
+        if not len(without.bands):
             return True
-        return self._count_visible(with_it.bands) > self._count_visible(without.bands)
+        if self._count_background(with_it.bands) > self._count_background(without.bands):
+            return False
+        if self._count_visible(with_it.bands) > self._count_visible(without.bands):
+            return True
+        change = np.abs(without.residual - with_it.residual)
+        neighbours = self._near(without.bands, self.x[np.argmax(change)], np.ptp(self.x) / 20)
+        tallest = np.max(self._curves(without.bands[neighbours]) * self.weights, initial=0.0)
+        return bool(change.max() > _SHAPE_MISFIT * tallest)
+
+    def _count_background(self, bands: Array) -> int:
+        """Very wide bands, and faint wide ones, only bend the baseline or mend a tail."""
+        widths, heights = self._half_widths(bands), self._curves(bands).max(axis=1)
+        faint = (heights < _FAINT * heights.max()) & (widths > 2 * widths[heights.argmax()])
+        return int(np.sum(faint | (widths > _WIDEST * np.ptp(self.x))))
 
     def _count_visible(self, bands: Array) -> int:
-        """How many bands have a minimum of their own in the second derivative of the sum.
+        """How many bands show in the sum: as a peak, or as a minimum of its second derivative.
 
         That is the usual criterion for a band; without it, tails attract false ones.
         """
-        widths = self._half_widths(bands)
+        widths, heights = self._half_widths(bands), self._curves(bands).max(axis=1)
         offsets = np.linspace(-1.5, 1.5, 61)
         visible = 0
         for i, (center, hwhm) in enumerate(zip(bands[:, 1], widths, strict=True)):
             curves = self.shape.evaluate(center + hwhm * offsets, *bands.T[..., None])[0]
             bends = -np.diff(curves, 2)
-            tops, _ = find_peaks(bends.sum(0), prominence=0.3 * bends[i].max())
-            visible += any(
-                abs(offsets[top + 1]) < 0.6 and bends[:, top].argmax() == i for top in tops
-            )
+            tops = find_peaks(curves[:, 1:-1].sum(0), prominence=0.2 * heights[i])[0].tolist()
+            sharpness = heights / widths**2
+            if sharpness[i] > _FAINTEST_SHOULDER * sharpness[self._near(bands, center, hwhm)].max():
+                tops += find_peaks(bends.sum(0), 0, prominence=0.3 * bends[i].max())[0].tolist()
+            visible += any(abs(offsets[t + 1]) < 0.6 and bends[:, t].argmax() == i for t in tops)
         return visible
 
     def _without(self, fit: _Fit, index: int) -> _Fit:

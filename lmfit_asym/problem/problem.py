@@ -181,6 +181,17 @@ class Problem:
             ]
         )
 
+    @cached_property
+    def dynamics(self) -> Mask:
+        """Free positive parameters of correlation functions, often known only as a product."""
+        return self.widths & self._free_among(
+            [
+                band.slots[band.shape.parameters.index(name)]
+                for band in self.terms.bands
+                for name in band.shape.dynamics
+            ]
+        )
+
     def solve(
         self,
         start: Array | None = None,
@@ -233,6 +244,7 @@ class Problem:
             lower,
             upper,
             positive=self.widths,
+            by_factors=self.dynamics,
             max_nfev=max_nfev,
             ftol=ftol,
             floor=1e-30 * float(target @ target),

@@ -64,7 +64,7 @@ def block_least_squares(
 ) -> Solution:
     """As `least_squares`, for the sum over all problems of all batches."""
 
-    def descend(start: Array, budget: int) -> tuple[Solution, Mask]:
+    def descend(start: Array, lower: Array, upper: Array, budget: int) -> tuple[Solution, Mask]:
         descent = _Descent(batches, np.clip(start, lower, upper), lower, upper, positive, penalty)
         return descent.run(budget, ftol, floor, watcher)
 

@@ -44,6 +44,7 @@ def least_squares(
     upper: Array,
     *,
     positive: Mask | None = None,
+    by_factors: Mask | None = None,
     max_nfev: int | None = None,
     ftol: float = DEFAULT_FTOL,
     floor: float = 0.0,
@@ -51,34 +52,50 @@ def least_squares(
     """Minimise the sum of squares within bounds; a parameter with equal bounds is held.
 
     `positive` marks parameters, such as widths, that may approach zero but never land on it.
+    Those in `by_factors` step in their logarithm, where a valley of constant product is straight.
     The search ends when a step gains less than `ftol` of the sum, or the sum is below `floor`.
     """
     budget = 200 * (start.size + 5) if max_nfev is None else max_nfev
     positive = np.zeros(start.size, dtype=bool) if positive is None else positive
+    by_factors = np.zeros(start.size, dtype=bool) if by_factors is None else by_factors
 
-    def descend(start: Array, budget: int) -> tuple[Solution, Mask]:
-        return _descend(evaluate, start, lower, upper, positive, budget, ftol, floor)
+    def descend(start: Array, lower: Array, upper: Array, budget: int) -> tuple[Solution, Mask]:
+        return _descend(evaluate, start, lower, upper, positive, by_factors, budget, ftol, floor)
 
     return descend_past_saddles(descend, start, lower, upper, budget, ftol)
 
 
 def descend_past_saddles(
-    descend: Callable[[Array, int], tuple[Solution, Mask]],
+    descend: Callable[[Array, Array, Array, int], tuple[Solution, Mask]],
     start: Array,
     lower: Array,
     upper: Array,
     budget: int,
     ftol: float,
 ) -> Solution:
-    """A bound with no gradient may be a saddle, as at the ends of a profile index: look inside."""
+    """Descend, with care for bounds at which the slope vanishes, as a profile index's ends.
+
+    A descent can rest on such a bound though the minimum is inside. It can also stop a hair
+    short of one, where the covariance is all but singular.
+    """
     with np.errstate(all="ignore"):
-        best, undecided = descend(start, budget)
-        if not undecided.any() or best.nfev >= budget:
-            return best
-        inward = np.where(best.x <= lower, 0.1, -0.1) * (upper - lower)
-        other, _ = descend(np.where(undecided, best.x + inward, best.x), budget - best.nfev)
-    winner = other if other.chisqr < best.chisqr * (1 - 100 * ftol) else best
-    return replace(winner, nfev=best.nfev + other.nfev)
+        best, resting = descend(start, lower, upper, budget)
+        nfev, span = best.nfev, upper - lower
+        if resting.any() and nfev < budget:
+            inside = np.where(resting, best.x + np.where(best.x <= lower, 0.1, -0.1) * span, best.x)
+            other, _ = descend(inside, lower, upper, budget - nfev)
+            nfev += other.nfev
+            best = other if other.chisqr < best.chisqr * (1 - 100 * ftol) else best
+        nearest = np.where(best.x - lower < upper - best.x, lower, upper)
+        close = np.isfinite(span) & (best.x != nearest) & (np.abs(best.x - nearest) < 1e-4 * span)
+        if close.any() and best.success and nfev < budget:
+            x, low, high = np.where(close, nearest, [best.x, lower, upper])
+            other, _ = descend(x, low, high, min(budget - nfev, 10))
+            nfev += other.nfev
+            best = (
+                other if other.success and other.chisqr <= best.chisqr * (1 + 100 * ftol) else best
+            )
+    return replace(best, nfev=nfev)
 
 
 def resting_on_bounds(
@@ -100,6 +117,7 @@ def _descend(
     lower: Array,
     upper: Array,
     positive: Mask,
+    by_factors: Mask,
     budget: int,
     ftol: float,
     floor: float,
@@ -149,6 +167,10 @@ def _descend(
                 radius = min(radius, length) / 4
                 continue
 
+            if by_factors.any():
+                grown = x * np.exp(np.minimum(trial / x - 1, 2.0))
+                inside = by_factors & (lower < trial) & (trial < upper)
+                trial = np.where(inside, np.clip(grown, lower, upper), trial)
             new_residual, new_jacobian = evaluate(trial)
             nfev += 1
             new_chisqr = float(new_residual @ new_residual)

@@ -165,6 +165,8 @@ class SeriesResult(Tabular):
     @cached_property
     def params(self) -> Parameters:
         params = self.layout.joint_params(self.problem.parameters, derived=True)
+        for parameter in params.values():
+            parameter.stderr, parameter.correl = None if self.covariance is None else 0.0, None
         for name, course in self.values.items():
             for i, (value, error) in enumerate(
                 zip(course.tolist(), self.stderr[name].tolist(), strict=True)

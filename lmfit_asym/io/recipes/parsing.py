@@ -172,7 +172,7 @@ def _setting(content: Any, key: str, limits: tuple[float, float]) -> dict[str, A
     low, high = setting.get("min", limits[0]), setting.get("max", limits[1])
     if low < limits[0] or high > limits[1]:
         raise InputError(f"{key}: the shape allows only {limits[0]:g} to {limits[1]:g}")
-    if not high - low > 1e-12 * min(abs(low), abs(high)) + 1e-13:
+    if low > high or math.isclose(low, high, rel_tol=1e-12, abs_tol=2e-13):
         raise InputError(f"{key}: min must be below max; to fix a value use vary = false")
     if not low <= setting.get("value", low) <= high:
         raise InputError(f"{key}: {setting['value']:g} is outside its bounds, {low:g} to {high:g}")

@@ -1,0 +1,220 @@
+import csv
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import lmfit_asym as la
+from lmfit_asym.cli import main
+from lmfit_asym.lineshapes.korepanov import korepanov
+
+X = np.linspace(900, 1100, 201)
+
+
+def write_spectrum(path, center=1000.0, seed=0, spike=0.0):
+    y = (
+        korepanov(X, 30, center, 8, 0.5, 0.25)
+        + 0.001 * X
+        + np.random.default_rng(seed).normal(0, 0.004, X.size)
+    )
+    y[40] += spike
+    np.savetxt(
+        path, np.c_[X, y], delimiter=",", header="Sample: synthetic\nshift,counts", comments=""
+    )
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    write_spectrum("band.csv")
+
+    def run(*words, status=0):
+        found = main([str(word) for word in words])
+        out, err = capsys.readouterr()
+        assert found == status, err
+        if status == 2:
+            assert out == "" and err.count("\n") == 1
+            return err
+        return json.loads(out, parse_constant=pytest.fail) if "--json" in words else out
+
+    return run
+
+
+def rows_of(path):
+    with open(path, encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def is_png(path):
+    with open(path, "rb") as file:
+        return file.read(4) == b"\x89PNG"
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high", "expected", "chisqr", "ratio"),
+    [
+        ("ptfe_wasatch785XS.csv", 690, 775, (733.671, 5.691, -0.177), 2.81012e7, 3.74),
+        ("acetone_wasatch785XS.csv", 1675, 1740, (1708.825, 5.229, 0.304), 517137, 17.5),
+        (
+            "acetonitrile_renishaw_qontor.txt",
+            2225,
+            2280,
+            (2254.862, 3.317, -0.281),
+            3.81607e7,
+            6.41,
+        ),
+    ],
+)
+def test_measured_bands(run, data_dir, name, low, high, expected, chisqr, ratio):
+    words = ("fit", data_dir / "raman" / name, "--range", low, high, "--bands", 1, "--json")
+    found = run(*words)
+    values = [found["params"][f"b1_{key}"]["value"] for key in ("center", "sigma", "asymmetry")]
+    assert values == pytest.approx(expected, abs=6e-4)
+    assert found["chisqr"] == pytest.approx(chisqr, rel=5e-6)
+    assert run(*words, "--symmetric")["chisqr"] / chisqr == pytest.approx(ratio, rel=3e-3)
+
+
+def test_the_demo_reports_and_plots_without_replacing_a_file(run, tmp_path):
+    (tmp_path / "demo.png").write_text("mine")
+    assert "b2_asymmetry        -0.21" in run("demo")
+    assert (tmp_path / "demo.png").read_text() == "mine" and is_png("demo-2.png")
+
+
+def test_all_outputs_of_a_fit_agree(run):
+    found = run(
+        "fit",
+        "band.csv",
+        "--json",
+        "--ci",
+        "--level",
+        90,
+        "--csv",
+        "t.csv",
+        "--plot",
+        "p.png",
+        "--save",
+        "s.json",
+    )
+    fwhm = found["params"]["b1_fwhm"]
+    row = next(row for row in rows_of("t.csv") if row["parameter"] == "b1_fwhm")
+    assert (float(row["value"]), float(row["stderr"])) == (fwhm["value"], fwhm["stderr"])
+    assert (
+        float(row["high"])
+        == found["intervals"]["b1_fwhm"]["high"]
+        == pytest.approx(fwhm["value"] + 1.65 * fwhm["stderr"], abs=0.002)
+    )
+    assert la.load_result("s.json").params["b1_fwhm"].value == pytest.approx(
+        fwhm["value"]
+    ) and is_png("p.png")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ("--shape", "hawranek", "--symmetric", "--baseline", "quadratic", "--at", 1000),
+        ("--shape", "voigt", "--bands", 1, "--global", "--seed", 3),
+        ("--cofit", "--weight", 10, "--window", 7, "--baseline", "dynamic", "--range", 920, 1080),
+    ],
+)
+def test_a_saved_recipe_repeats_the_fit(run, options):
+    first = run("fit", "band.csv", *options, "--save-recipe", "r.toml", "--json", "--plot", "p.png")
+    again = run("fit", "band.csv", "--recipe", "r.toml", "--json")
+    for key in ("method", "nvarys", "ndata"):
+        assert again[key] == first[key]
+    assert again["chisqr"] == pytest.approx(first["chisqr"]) and ("sd_der" in again) == (
+        "--cofit" in options
+    )
+
+
+def test_bounds_strong_skew_and_gaps_are_said(run):
+    y = korepanov(X, 30, 1000, 8, 1.2, -0.5)
+    y[7] = np.nan
+    np.savetxt("skewed.txt", np.c_[X, y])
+    report = run("fit", "skewed.txt", "--bands", 1)
+    for words in (
+        "b1_fraction ended on its upper bound",
+        "may be two bands",
+        "1 point(s) without a value",
+    ):
+        assert words in report
+
+
+def test_a_failed_fit_exits_with_1(run, monkeypatch):
+    monkeypatch.setattr("lmfit_asym.cli.fit.fit", lambda *a, **k: la.fit(*a, **k, max_nfev=1))
+    assert "Fit failed" in run("fit", "band.csv", "--ci", status=1)
+
+
+def test_spikes_and_a_background_are_removed_on_request(run):
+    write_spectrum("spiked.csv", spike=3)
+    found = run("fit", "spiked.csv", "--despike", "--background", "arpls", "--bands", 1, "--json")
+    assert found["ndata"] < X.size and found["params"]["b1_center"]["value"] == pytest.approx(
+        1000, abs=0.2
+    )
+
+
+def test_compare(run):
+    found = run(
+        "compare", "band.csv", "--json", "--csv", "t.csv", "--plot", "p.png", "--ci", "covariance"
+    )
+    assert (found["best"], found["asymmetric"]) == ("korepanov", True) and "b1_k_as" in found[
+        "intervals"
+    ]
+    assert [row["shape"] for row in rows_of("t.csv")] == [row["shape"] for row in found["shapes"]]
+    assert "The band is asymmetric" in run("compare", "band.csv", "--shapes", "gaussian", "stancik")
+
+
+def test_series_with_a_linear_center_and_awkward_names(run):
+    names = ["=1+1.csv", "$b^$.csv", "<c>.csv"]
+    for i, name in enumerate(names):
+        write_spectrum(name, 998 + 2 * i, i)
+    found = run(
+        "series", *names, "--shared", "sigma", "b1_asym*", "--variable", "T=10,20,30",
+        "--linear", "center", "--ci", "--level", 0.99, "--json", "--csv", "t.csv",
+        "--plot", "p.png", "--plot-fits", "f.png", "--save", "s.json",
+    )  # fmt: skip
+    rate = found["intervals"]["b1_center_per_T"]
+    assert rate["low"] < 0.2 < rate["high"] < 0.21 and "b1_asymmetry" in found["shared"]
+    rows = [row for row in rows_of("t.csv") if row["parameter"] == "b1_position"]
+    assert [row["label"] for row in rows] == ["'=1+1.csv", *names[1:]]
+    assert [float(row["value"]) for row in rows] == found["values"]["b1_position"]
+    assert float(rows[0]["low"]) < 998 < float(rows[0]["high"])
+    assert la.load_result("s.json").labels == names and is_png("p.png") and is_png("f.png")
+    assert "Nothing is shared" in run("series", *names, "--cofit", "--plot", "p.png")
+
+
+def test_the_measured_series(run, data_dir):
+    files = sorted((data_dir / "series" / "acetone_PtAl2O3_TPD").iterdir())
+    found = run(
+        "series", *files, "--range", 1920, 2130, "--shared", "fraction", "asymmetry", "--json"
+    )
+    assert found["success"] and (np.diff(found["values"]["b1_position"]) < 0).all()
+    assert np.sqrt(found["redchi"]) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ((), "required"),
+        (("fit", "missing.csv"), "missing.csv"),
+        (("fit", "band.csv", "--range", 1, 2), "no points in the fit range"),
+        (("fit", "band.csv", "--bands", "two"), "--bands"),
+        (("fit", "band.csv", "--shape", "gausian"), "did you mean 'gaussian'"),
+        (("fit", "band.csv", "--csv", "./band.csv"), "is an input"),
+        (("fit", "band.csv", "--save-recipe", "link"), "is an input"),
+        (("fit", "band.csv", "--csv", "out", "--save", "out"), "two outputs"),
+        (("fit", "band.csv", "--csv", "no/t.csv"), "folder does not exist"),
+        (("fit", "band.csv", "--plot", "p.doc"), ".png, .pdf or .svg"),
+        (("fit", "band.csv", "--weight", 3), "--weight needs --cofit"),
+        (("fit", "band.csv", "--recipe", "band.csv"), "not valid TOML"),
+        (("fit", "band.csv", "--ci", "--level", 0), "no level"),
+        (("series", "band.csv", "band.csv", "--shared", "width"), "no parameter matches 'width'"),
+        (("series", "band.csv", "band.csv", "--variable", "T=1"), "each of 2 spectra"),
+    ],
+)
+def test_bad_input_gives_one_line_and_touches_nothing(run, tmp_path, words, message):
+    (tmp_path / "link").symlink_to("band.csv")
+    shutil.copy("band.csv", "copy")
+    assert message in run(*words, status=2)
+    assert (tmp_path / "band.csv").read_bytes() == (tmp_path / "copy").read_bytes()
+    assert len(list(tmp_path.iterdir())) == 3

@@ -1,0 +1,218 @@
+import json
+import operator
+from pathlib import Path
+
+import lmfit
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from lmfit import models as stock
+
+import lmfit_asym as la
+from lmfit_asym import ReadError, load_result, save_result
+
+FIXTURES = Path(__file__).parent / "version_1"
+X = np.linspace(0, 100, 61)
+BAND = {"amplitude": 12, "center": 45, "sigma": 7}
+
+
+def spectrum(seed=0, **changes):
+    curve = la.KorepanovModel().eval(x=X, **BAND | {"asymmetry": 0.2} | changes)
+    return curve + 0.1 + np.random.default_rng(seed).normal(0, 0.004, X.size)
+
+
+def example(kind):
+    model = la.KorepanovModel() + stock.ConstantModel()
+    params = model.make_params(**BAND, c=0.1)
+    params.add("ratio", expr="area / height")
+    if kind == "fit":
+        return model.fit(spectrum(), params, x=X, weights=np.linspace(1, 2, X.size))
+    if kind == "cofit":
+        return la.cofit(
+            model.left, spectrum(), x=X, weight=10, window=5, fit_range=(10, 90), baseline="dynamic"
+        )
+    params.add("start", 45)
+    params.add("rate", 0)
+    params["center"].set(expr="start + rate * T")
+    spectra = [spectrum(i, center=45 + i) for i in range(3)]
+    return la.fit_series(
+        model, spectra, params, x=X, shared="sigma", variables={"T": [0, 1, 2]}, labels="abc"
+    )
+
+
+def reopened(result, folder, **options):
+    save_result(result, folder / "fit.json")
+    return load_result(folder / "fit.json", **options)
+
+
+def assert_same(found, expected, rel=1e-9):
+    assert list(found.params) == list(expected.params) and found.var_names == expected.var_names
+    for name, parameter in expected.params.items():
+        for field in ("value", "stderr", "min", "max", "vary"):
+            assert getattr(found.params[name], field) == pytest.approx(
+                getattr(parameter, field), rel=rel
+            ), (name, field)
+    assert found.covar == pytest.approx(expected.covar, rel=10 * rel)
+    assert (found.chisqr, found.nfree) == pytest.approx((expected.chisqr, expected.nfree), rel=rel)
+
+
+@pytest.mark.parametrize("kind", ["fit", "cofit", "series"])
+def test_a_reopened_fit_is_whole(tmp_path, kind):
+    result = example(kind)
+    again = reopened(result, tmp_path)
+    json.loads((tmp_path / "fit.json").read_text(), parse_constant=pytest.fail)
+    assert type(again) is type(result) and (again.notes, again.nfev) == (result.notes, result.nfev)
+    assert_same(again, result)
+    assert again.fit_report() == result.fit_report() and again.plot().axes
+    one = again[1] if kind == "series" else again
+    assert isinstance(one.components[0], la.KorepanovModel)
+    assert la.confidence_intervals(again, "sigma")["sigma"].low == pytest.approx(
+        la.confidence_intervals(result, "sigma")["sigma"].low
+    )
+    assert_same(reopened(again, tmp_path), result)
+    again.fit()
+    assert_same(again, result, rel=1e-3)
+
+
+@pytest.mark.parametrize("kind", ["fit", "cofit", "series"])
+def test_files_of_version_1_open(kind):
+    found, expected = load_result(FIXTURES / f"{kind}.json"), example(kind)
+    assert_same(found, expected, rel=1e-3)
+    assert found.notes == expected.notes
+
+
+@pytest.mark.filterwarnings("ignore::lmfit_asym.FitWarning")
+@pytest.mark.parametrize(
+    "model",
+    [
+        stock.LinearModel() + la.StancikModel(prefactor="constant"),
+        stock.VoigtModel() + stock.PolynomialModel(2),
+        la.HawranekModel(instrument=("gaussian", 2.0)) + stock.StepModel(prefix="s_", form="erf"),
+        la.HotBandModel(la.KorepanovModel(prefix="h_"), 2, 2)
+        + stock.SplineModel(np.linspace(0, 100, 4)),
+        la.KuboModel() + stock.ConstantModel(),
+        lmfit.Model(lmfit.lineshapes.lorentzian) + stock.ConstantModel(),
+    ],
+    ids=str,
+)
+def test_models_come_back_as_their_own_classes(tmp_path, model):
+    result = la.fit(model, spectrum(), x=X, max_nfev=30)
+    again = reopened(result, tmp_path)
+    assert [type(part) for part in again.components] == [type(part) for part in result.components]
+    assert np.array_equal(again.eval(x=X + 0.3), result.eval(x=X + 0.3))
+    assert again.params.valuesdict() == pytest.approx(result.params.valuesdict(), nan_ok=True)
+    assert (again.success, again.model.param_hints) == (result.success, model.param_hints)
+
+
+def test_a_result_of_stock_lmfit_with_an_expression_model(tmp_path):
+    model = stock.ExpressionModel("gaussian(x, a, b, w) + c")
+    result = model.fit(spectrum(), x=X, a=10, b=45, w=6, c=0)
+    assert_same(reopened(result, tmp_path), result)
+
+
+def test_a_cofit_series_on_different_axes(tmp_path):
+    axes, spectra = [X, X[3:]], [spectrum(), spectrum(1)[3:]]
+    settings = {"weight": 5, "baseline": "dynamic"}
+    result = la.fit_series(
+        la.KorepanovModel(), spectra, x=axes, shared="sigma", cofit=settings, fit_range=(8, 90)
+    )
+    assert_same(reopened(result, tmp_path), result)
+
+
+def tilt(x, slope=0.0, level=0.1):
+    return level + slope * x
+
+
+def decay(t, rate=7.0):
+    return np.exp(-rate * t)
+
+
+def test_a_users_functions_are_passed_again(tmp_path):
+    def plus(a, b):
+        return a + b
+
+    model = lmfit.CompositeModel(la.CorrelationModel(decay), lmfit.Model(tilt), plus)
+    params = model.make_params(amplitude=12, center=45)
+    params._asteval.symtable.update(twice=lambda value: 2 * value, offset=1.5)
+    params.add("doubled", expr="twice(rate) + offset")
+    result = la.fit(model, spectrum(), params, x=X)
+    own = {
+        "plus": plus,
+        "tilt": tilt,
+        "decay": lambda t, rate=7.0: np.exp(-t * rate),
+        "twice": lambda value: 2 * value,
+    }
+    assert_same(reopened(result, tmp_path, funcdefs=own), result, rel=1e-6)
+    with pytest.raises(ReadError, match="your own 'plus'.*funcdefs"):
+        load_result(tmp_path / "fit.json")
+    with pytest.raises(ReadError, match="not hold the same functions"):
+        load_result(tmp_path / "fit.json", own | {"plus": operator.sub})
+
+
+@pytest.mark.parametrize("place", ["parameter", "hint", "model", "setting"])
+def test_opening_a_file_runs_no_code(tmp_path, place):
+    content = json.loads((FIXTURES / "fit.json").read_text())
+    payload = f"savetxt({str(tmp_path / 'ran')!r}, [1])"
+    constant = content["model"]["right"]
+    if place == "parameter":
+        content["params"]["parameters"]["ratio"]["expr"] = payload
+    elif place == "hint":
+        constant["hints"] = {"c": {"expr": payload}}
+    elif place == "model":
+        constant |= {"class": "ExpressionModel", "expression": f"x + {payload}"}
+    else:
+        constant["settings"] = {"init_script": payload}
+    (tmp_path / "fit.json").write_text(json.dumps(content))
+    with pytest.raises(ReadError, match="unknown (function|setting)"):
+        load_result(tmp_path / "fit.json")
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: text[:900], "is damaged"),
+        (lambda text: text.replace('"version": 1', '"version": 7'), "format version 7"),
+        (lambda text: "[1]", "not a file that save_result"),
+        (lambda text: text.replace('"data"', '"dada"'), "'data' is missing"),
+    ],
+)
+def test_a_bad_file_is_named(tmp_path, change, message):
+    (tmp_path / "fit.json").write_text(change((FIXTURES / "fit.json").read_text()))
+    with pytest.raises(ReadError, match=message):
+        load_result(tmp_path / "fit.json")
+
+
+@pytest.mark.filterwarnings("ignore")
+@settings(max_examples=120, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.sampled_from(["fit", "cofit", "series"]),
+    st.integers(0, 10**6),
+    st.sampled_from([None, "x", -1, [], {}, 1e308]),
+)
+def test_any_damage_gives_a_result_or_our_error(tmp_path, kind, seed, junk):
+    content = json.loads((FIXTURES / f"{kind}.json").read_text())
+    rng, node = np.random.default_rng(seed), content
+    while True:
+        key = list(node if isinstance(node, dict) else range(len(node)))[rng.integers(len(node))]
+        if not (isinstance(node[key], dict | list) and node[key] and rng.random() < 0.8):
+            break
+        node = node[key]
+    node[key] = junk
+    (tmp_path / "fit.json").write_text(json.dumps(content))
+    try:
+        assert load_result(tmp_path / "fit.json").params
+    except ReadError as error:
+        assert "\n" not in str(error)
+
+
+def test_what_cannot_be_saved_leaves_the_old_file(tmp_path):
+    result = example("fit")
+    (tmp_path / "fit.json").write_text("old")
+    result.params.add("listed", expr="[sigma][0]")
+    with pytest.raises(la.InputError, match="expression of listed cannot be saved"):
+        save_result(result, tmp_path / "fit.json")
+    with pytest.raises(la.InputError, match="save the whole series"):
+        save_result(example("series")[0], tmp_path / "fit.json")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
