@@ -113,6 +113,7 @@ KUBO = Shape(
     elementwise=False,
     knots=knots_from(_kubo_transform),
     dynamics=("m2", "tau"),
+    shortcuts={"modulation_speed": "{0}m2**0.5 * {0}tau", "tau_ps": f"{PICOSECONDS!r} * {{0}}tau"},
 )
 
 

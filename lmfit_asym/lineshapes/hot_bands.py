@@ -17,6 +17,7 @@ from .knots import (
     search_grid,
 )
 from .measuring import Curve
+from .quantities import band_quantity
 from .shape import COMMON_QUANTITIES, SHARE, Outline, Real, Shape, builds, register, shape_named
 
 HOT_DEFAULTS = {"hot_shift": 1.0, "hot_ratio": 0.2, "hot_broadening": 0.1}
@@ -72,7 +73,7 @@ class _Progression:
         seen_from = (knots[..., None] + n[:, 0] * shift) / stretch[:, 0]
         finest = (np.interp(seen_from, own, gaps) * stretch[:, 0]).min(-1)
         # A little overlap leaves no gap where one band takes over from another.
-        kept = np.unique(knots[gaps * stretch <= 1.5 * finest])
+        kept = np.unique(knots[gaps * stretch <= 1.2 * finest])
         return np.union1d(kept, -n * shift)
 
     def _fundamental(self, *form: float) -> dict[str, float]:
@@ -113,6 +114,16 @@ class _Progression:
         return knots[knots > 0][0]
 
 
+def _of_fundamental(band: Shape, times: list[str]) -> dict[str, str]:
+    """Measuring the band alone is many times quicker than measuring the envelope."""
+    if band.measure is None:
+        return {}
+    arguments = ", ".join("{0}" + name for name in band.parameters)
+    call = f'{band_quantity.__name__}("%s", "{band.name}", {arguments})'
+    calls = {name: call % name.removeprefix("fundamental_") for name in (*OF_FUNDAMENTAL, *times)}
+    return calls | dict(band.shortcuts)
+
+
 def hot_band_shape(band: Shape, count: int, degeneracy: int) -> Shape:
     """Register `band` with `count` hot bands of a low mode of this degeneracy."""
     states = [float(math.comb(n + degeneracy - 1, n)) for n in range(count + 1)]
@@ -135,6 +146,7 @@ def hot_band_shape(band: Shape, count: int, degeneracy: int) -> Shape:
             elementwise=False,
             knots=progression.knots,
             dynamics=band.dynamics,
+            shortcuts=_of_fundamental(band, times),
         )
     )
 

@@ -17,7 +17,7 @@ import numpy as np
 from ..arrays import Array, as_floats
 from ..errors import InputError
 from .knots import formula_from, gauss_rule, knots_of
-from .shape import Shape, register
+from .shape import Real, Shape, register
 from .voigt import GAUSS_HEIGHT, LN2, LORENTZ_HEIGHT
 
 _USAGE = (
@@ -31,7 +31,7 @@ _LORENTZ_KNOTS = np.concatenate([-_LORENTZ_SIDE[::-1], [0.0], _LORENTZ_SIDE])
 # Two sets of wings fall as the fourth power together, so this many widths leave out 1e-9.
 _REACH = 500.0
 # Panels in one batch: enough to hide the overhead, and few enough to stay in the cache.
-_BATCH = 2048
+_BATCH = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Instrument:
     name: str
     #: The plain data that `as_instrument` makes this from.
     setting: list[Any]
-    response: Callable[[Array], Array]
+    response: Callable[[Array], Real]
     knots: Array
     fwhm: float
     #: Whether the response is straight between its knots.

@@ -80,6 +80,8 @@ class Shape:
     knots: Callable[..., Real] | None = None
     #: The parameters of the correlation function, if the band comes from one.
     dynamics: tuple[str, ...] = ()
+    #: Expressions for quantities that need no measuring of the curve; ``{0}`` is the prefix.
+    shortcuts: Mapping[str, str] = field(default_factory=dict)
     #: Behind an instrument: the shape that the quantities describe, and the instrument's fwhm.
     true_band: "Shape | None" = None
     resolution: float = 0.0

@@ -1,6 +1,6 @@
 """The cosine transform of a correlation function, by FFT on a logarithmic time axis.
 
-In ``ln t`` and ``ln d`` the transform is a convolution (Talman, J. Comput. Phys. 29, 35, 1978).
+In ``ln t`` and ``ln d`` the transform is a convolution (the FFTLog method).
 One FFT then covers 18 decades of offset: no wing wraps round, a cusp at t = 0 costs nothing, and
 the data's grid plays no part.
 """
@@ -58,8 +58,10 @@ class Transform:
     """``1/pi * integral of f(t) cos(d t)`` for C(t) and for each of its partials."""
 
     duration: float
-    #: Spline coefficients in ln(d * duration), six for each cell: (functions, cells, 6).
+    #: A spline in ln(d * duration), as a quintic in each cell: (powers, functions, cells).
     cells: Array
+    start: float
+    step: float
     at_zero: Array
     knots: Array
     decays: bool
@@ -67,20 +69,18 @@ class Transform:
 
     def rows(self, d: Array) -> Array:
         """The band, its slope and its partials at the offsets `d`."""
-        step = _PERIOD / (self.cells.shape[1] + 5)
         distance = np.abs(d) * self.duration
         clipped = np.fmin(np.fmax(distance, _CORE), _REACH)
-        place = (np.log(clipped) - _START) / step
+        place = (np.log(clipped) - self.start) / self.step
         cell = place.astype(np.intp)
         place -= cell
-        powers = np.empty((6, d.size))
-        powers[0] = 1.0
-        for i in range(1, 6):
-            np.multiply(powers[i - 1], place, out=powers[i])
-        taps = self.cells[:, cell - 2]
-        values = np.einsum("fnk,nk->fn", taps, powers.T @ _SPLINE)
-        rates = powers[:5].T @ (np.arange(1, 6)[:, None] / step * _SPLINE[1:])
-        slope = (np.einsum("nk,nk->n", taps[0], rates) - values[0] / 2) / clipped
+        values, rate = self.cells[-1].take(cell, axis=1), np.zeros(d.size)
+        for coefficients in self.cells[-2::-1]:
+            rate *= place
+            rate += values[0]
+            values *= place
+            values += coefficients.take(cell, axis=1)
+        slope = (rate / self.step - values[0] / 2) / clipped
         factor = self.duration / np.sqrt(clipped) * (distance < _REACH)
         values *= factor
         slope *= factor
@@ -110,14 +110,19 @@ def cosine_transform(sample: Callable[[Array], Array], duration: float) -> Trans
         decays = weight[-size // 100 :].max() < 1e-6
         if resolved or not decays:
             break
-    coefficients = fft.irfft(spectrum.conj() * kernel, size)
+    step = _PERIOD / size
+    first, last = ((np.log([_CORE, _REACH]) - _START) / step).astype(int)
+    spline = fft.irfft(spectrum.conj() * kernel, size)[:, first - 2 : last + 5]
+    cells = np.tensordot(_SPLINE, sliding_window_view(spline, 6, axis=1), (1, 2))
     slowest = times[size - 1 - np.argmax(weight[::-1] > 1e-7)]
     quickest = times[np.argmax(samples[0] < 0.7)] if decays else 1.0
     narrow, wide = sorted((10 / slowest / duration, 0.5 / quickest / duration))
     return Transform(
         duration,
-        sliding_window_view(coefficients, 6, axis=1),
-        samples @ times * (duration * _PERIOD / size / np.pi),
+        cells,
+        _START + first * step,
+        step,
+        samples @ times * (duration * step / np.pi),
         ladder(narrow, wide, min(size // _SIZES[0], 16)),
         bool(decays),
         bool(resolved),

@@ -136,8 +136,8 @@ def check_correlation(function: Callable[..., Real], defaults: Mapping[str, floa
     if transform is None or not transform.decays:
         values = ", ".join(f"{name}={value:g}" for name, value in defaults.items())
         raise InputError(
-            f"the correlation function must be finite, not 0 at t = 0, and decay to 0; with {values}"
-            " it does not"
+            f"the correlation function must be finite, not 0 at t = 0, and decay to 0; "
+            f"with {values} it does not"
         )
 
 

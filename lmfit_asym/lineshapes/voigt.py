@@ -119,7 +119,7 @@ VOIGT = Shape(
     start=lambda outline: (outline.hwhm / 1.8, outline.hwhm / 1.8),
     limits={"sigma": WIDTH, "gamma": WIDTH},
     scales=lambda sigma, gamma: (sigma, sigma),
-    knots=lambda sigma, gamma: ladder(*[max(sigma, gamma, MIN_WIDTH)] * 2),
+    knots=lambda sigma, gamma: ladder(max(sigma, gamma, MIN_WIDTH), sigma + gamma + MIN_WIDTH),
 )
 for _stock in (GAUSSIAN, LORENTZIAN, PSEUDO_VOIGT, VOIGT):
     register(_stock)

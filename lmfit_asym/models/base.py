@@ -14,8 +14,7 @@ from lmfit.model import ModelResult
 from ..errors import FitWarning, InputError
 from ..lineshapes.instrument import as_instrument
 from ..lineshapes.shape import Shape
-from ..problem.diagnostics import band_notes, names_on_bounds
-from ..problem.expressions import quantity_expression
+from ..problem.diagnostics import band_notes, derived_expression, names_on_bounds
 from ..problem.outcome import propagate
 from ..problem.parameters import add_derived
 from ..problem.pickling import picklable
@@ -150,7 +149,7 @@ class BandModel(_FastModel):
 
     def _set_paramhints_prefix(self) -> None:
         for name in HINTED_QUANTITIES:
-            expression = quantity_expression(self._shape, name, self.prefix)
+            expression = derived_expression(self._shape, name, self.prefix)
             self.param_hints.setdefault(name, {})["expr"] = expression
 
     def make_params(self, verbose: bool = False, **kwargs: Any) -> Parameters:
@@ -165,7 +164,7 @@ class BandModel(_FastModel):
         for name in shape.quantities:
             if self.prefix + name not in params:
                 add_derived(
-                    params, self.prefix + name, quantity_expression(shape, name, self.prefix)
+                    params, self.prefix + name, derived_expression(shape, name, self.prefix)
                 )
         if not hasattr(fitresult, "notes"):
             self._finish_stock_fit(fitresult)

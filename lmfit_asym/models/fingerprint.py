@@ -1,7 +1,9 @@
 """A name for a user's function that is the same in every process, and no other function's."""
 
+import dis
 import hashlib
 import numbers
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
@@ -12,6 +14,7 @@ import numpy as np
 
 # Deep enough for a function, its helpers and their data; libraries' insides add nothing.
 _DEPTH = 8
+_PADDING = ("PUSH_NULL", "EXTENDED_ARG", "NOP")
 
 
 def _global_names(code: CodeType) -> Iterator[str]:
@@ -21,10 +24,23 @@ def _global_names(code: CodeType) -> Iterator[str]:
             yield from _global_names(constant)
 
 
+def _operations(code: CodeType) -> str:
+    """The bytecode, less what depends on whether the same file or cell imports a module."""
+    steps = [step for step in dis.get_instructions(code) if step.opname not in _PADDING]
+    offsets = [step.offset for step in steps]
+
+    def operand(step: dis.Instruction) -> Any:
+        if step.opcode in dis.hasjrel:
+            return bisect_left(offsets, step.argval)
+        return step.argval if step.opcode in dis.hasname else step.arg
+
+    return repr([(step.opname.replace("METHOD", "ATTR"), operand(step)) for step in steps])
+
+
 def _contents(thing: Any, home: str | None) -> list[Any]:
     """What the behaviour of `thing` rests on. Functions from outside `home` go by name."""
     if isinstance(thing, CodeType):
-        return [thing.co_code, thing.co_names, thing.co_varnames, thing.co_consts]
+        return [_operations(thing), thing.co_names, thing.co_varnames, thing.co_consts]
     if isinstance(thing, FunctionType) and (thing.__module__ == home or thing.__closure__):
         cells = []
         for cell in thing.__closure__ or ():

@@ -56,45 +56,67 @@ def correlation_notes(noise: Array, size: float) -> list[Note]:
     return [Note(text)]
 
 
+def derived_expression(shape: Shape, name: str, prefix: str) -> str:
+    """The expression that a band model gives one of its quantities."""
+    if name in shape.shortcuts:
+        return shape.shortcuts[name].format(prefix)
+    return quantity_expression(shape, name, prefix)
+
+
 def _relative_error(parameter: Parameter) -> float:
     if parameter.stderr is None or not stored_value(parameter):
         return np.inf
     return parameter.stderr / abs(stored_value(parameter))
 
 
-def _precision(params: Parameters, name: str) -> str:
-    error = _relative_error(params[name])
-    return f"{name} to {100 * error:.2g} %" if error < 0.995 else f"{name} not at all"
+def _separation(params: Parameters, pair: tuple[str, str], also: list[str]) -> str:
+    correlation = (params[pair[0]].correl or {}).get(pair[1])
+    errors = {name: _relative_error(params[name]) for name in (*pair, *also) if name in params}
+    known = [f"{name} to {100 * error:.2g} %" for name, error in errors.items() if error < 0.995]
+    unknown = [name for name, error in errors.items() if error >= 0.995]
+    clauses = [f"give {', '.join(known)}"] if known else []
+    clauses += [f"leave {', '.join(unknown)} open"] if unknown else []
+    strength = f" (correlation {correlation:.4f})" if correlation else ""
+    return f"{' and '.join(pair)} are barely separated{strength}: the data {' and '.join(clauses)}."
+
+
+def _kubo_notes(prefix: str, params: Parameters) -> list[Note]:
+    pair = (prefix + "m2", prefix + "tau")
+    m2, tau = (params[name] for name in pair)
+    error = max(_relative_error(m2), _relative_error(tau))
+    speed = np.sqrt(stored_value(m2)) * stored_value(tau)
+    # On a free baseline, fast modulation departs from a Lorentzian as tau**4. At an error of
+    # 1/12 in tau that departure is three standard errors, and the error bar far from symmetric.
+    limit = 1 / 12 if speed < 0.3 else 1 / 3
+    if not (m2.vary and tau.vary and error > 0.05):
+        return []
+    text = _separation(params, pair, [prefix + "modulation_speed", prefix + "correlation_time"])
+    if error <= limit:
+        return [Note(text)] if abs((m2.correl or {}).get(pair[1], 0.0)) > 0.95 else []
+    shape, fixed, side = (
+        ("Lorentzian", "m2 * tau", "upper") if speed < 1 else ("Gaussian", "m2", "lower")
+    )
+    text += (
+        f" The band may be a pure {shape}, whose width fixes only {fixed}, so these error bars "
+        f"mislead and modulation_speed may have only its {side} limit: take a profile interval "
+        "of tau, or fix it to get sound errors for the rest."
+    )
+    return [Note(text, serious=True)]
 
 
 def dynamics_notes(shape: Shape, prefix: str, params: Parameters) -> list[Note]:
     """How well the parameters of a correlation function are told apart."""
-    free = [prefix + name for name in shape.dynamics if params[prefix + name].vary]
-    if not any(parameter.stderr for parameter in params.values()):
+    if not shape.dynamics or not any(parameter.stderr for parameter in params.values()):
         return []
-    is_kubo = "modulation_speed" in shape.quantities
+    if "modulation_speed" in shape.quantities:
+        return _kubo_notes(prefix, params)
     notes = []
+    free = [prefix + name for name in shape.dynamics if params[prefix + name].vary]
     for pair in combinations(free, 2):
-        correlation = (params[pair[0]].correl or {}).get(pair[1])
-        errors = [_relative_error(params[name]) for name in pair]
-        # Past a third, a linear error bar says little about a parameter that must be positive.
-        unknown = max(errors) > 1 / 3
-        entangled = abs(correlation) > 0.99 if correlation else min(errors) == np.inf
-        if not ((entangled and max(errors) > 0.05) or (is_kubo and unknown)):
-            continue
-        derived = [prefix + name for name in ("modulation_speed", "correlation_time")]
-        known = ", ".join(_precision(params, name) for name in (*pair, *derived) if name in params)
-        text = f"{pair[0]} and {pair[1]} are barely separated"
-        text += f" (correlation {correlation:.4f})" if correlation else ""
-        text += f": the data give {known}."
-        if is_kubo:
-            m2, tau = (stored_value(params[name]) for name in pair)
-            text += (
-                " The band is nearly a Lorentzian, whose width fixes only m2 * tau."
-                if m2 * tau * tau < 1
-                else " The band is nearly a Gaussian, whose width fixes only m2."
-            )
-        notes.append(Note(text + " Quote a profile interval, not the error bar.", unknown))
+        error = min(_relative_error(params[name]) for name in pair)
+        if abs((params[pair[0]].correl or {}).get(pair[1], 0.0)) > 0.99 and error > 0.05:
+            text = _separation(params, pair, [prefix + "correlation_time"])
+            notes.append(Note(f"{text} Take a profile interval.", serious=error > 1 / 3))
     return notes
 
 
@@ -112,7 +134,7 @@ def band_notes(band: Model, params: Parameters, x: Array | None = None) -> list[
     for name in shape.quantities if shape.measure else ():
         parameter = params.get(prefix + name)
         if parameter is None or (
-            parameter.expr == quantity_expression(shape, name, prefix)
+            parameter.expr == derived_expression(shape, name, prefix)
             and parameter.min < stored_value(parameter) < parameter.max
         ):
             continue
