@@ -8,12 +8,13 @@ from ...solvers.batched_least_squares import Solutions
 from ...solvers.covariance import inverse_normal
 from .engines import Data
 from .layout import Layout
+from .tabulated import TABULATED
 
 # Past this inflation of a variance by correlation, the normal matrix has too few digits left.
 _ILL_CONDITIONED = 1e8
 # Quadrature for a band's quantities takes a thousand points for each spectrum.
 _QUADRATURE_BLOCK = 128
-_TABULATED = frozenset({"korepanov", "gauss_lorentz_sum"})
+_NO_QUADRATURE = frozenset({"korepanov", "gauss_lorentz_sum", "strauss_symons", *TABULATED})
 
 
 def covariances(
@@ -63,7 +64,7 @@ def estimates(
     selection = reported.select(reported.names)
     values, errors = np.full((2, len(reported.names), theta.shape[1]), np.nan)
     quick = all(
-        seat.shape is None or seat.shape.measure is None or seat.shape.name in _TABULATED
+        seat.shape is None or seat.shape.measure is None or seat.shape.name in _NO_QUADRATURE
         for seat in layout.seats
     )
     size = 1024 if quick else _QUADRATURE_BLOCK

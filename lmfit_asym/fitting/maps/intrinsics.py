@@ -1,11 +1,13 @@
 """The few operations of the compiled engine that numba does not have."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 _LOG2_E = 1 / math.log(2)
@@ -15,6 +17,11 @@ _ROUNDER = 1.5 * 2.0**52
 _SERIES = tuple(1 / math.factorial(power) for power in range(13))
 # Below this the exponential counts as zero, which keeps slow denormal numbers out of products.
 _SMALLEST, _LARGEST = -300.0, 709.0
+LANES = 8
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    return builder.fadd(builder.fmul(a, b, flags=["contract"]), c, flags=["contract"])
 
 
 @intrinsic
@@ -24,10 +31,7 @@ def _exp(_: Any, argument: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         double, whole = ir.DoubleType(), ir.IntType(64)
 
-        def multiply_add(a: Any, b: Any, c: Any) -> Any:
-            flags = ["contract"]
-            return builder.fadd(builder.fmul(a, b, flags=flags), c, flags=flags)
-
+        multiply_add = partial(_multiply_add, builder)
         (x,) = arguments
         x = builder.select(builder.fcmp_ordered(">", x, double(_LARGEST)), double(_LARGEST), x)
         rounded = multiply_add(x, double(_LOG2_E), double(_ROUNDER))
@@ -96,3 +100,42 @@ def call_band(
         builder.call(builder.inttoptr(values[0], kind.as_pointer()), passed)
 
     return types.void(types.intp, arguments, types.float64, x, residual, rows, types.intp), generate
+
+
+@intrinsic
+def dot_products(_: Any, work: Any, first: Any, others: Any, size: Any) -> Any:
+    """The products of the row of `work` that starts at `first` with those at `others`.
+
+    Rows hold zeros from `size` up to a multiple of `LANES`. On rows this short, the compiler's
+    own loop spends most of its time on the remainder.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(work)(context, builder, values[0]).data
+        vector, index = ir.VectorType(ir.DoubleType(), LANES), values[3].type
+        starts = [values[1], *cgutils.unpack_tuple(builder, values[2])]
+        totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in others]
+        with cgutils.for_range_slice(builder, index(0), values[3], index(LANES)) as (offset, _):
+            places = (builder.gep(data, [builder.add(start, offset)]) for start in starts)
+            row, *rest = (
+                builder.load(builder.bitcast(place, vector.as_pointer()), align=8)
+                for place in places
+            )
+            for total, other in zip(totals, rest, strict=True):
+                builder.store(_multiply_add(builder, row, other, builder.load(total)), total)
+        sums = [_sum_of_lanes(builder, builder.load(total)) for total in totals]
+        return context.make_tuple(builder, signature.return_type, sums)
+
+    return types.UniTuple(types.float64, len(others))(
+        work, types.intp, others, types.intp
+    ), generate
+
+
+def _sum_of_lanes(builder: Any, vector: Any) -> Any:
+    while (half := vector.type.count // 2) > 0:
+        halves = (
+            ir.Constant(ir.VectorType(ir.IntType(32), half), list(range(start, start + half)))
+            for start in (0, half)
+        )
+        vector = builder.fadd(*(builder.shuffle_vector(vector, vector, part) for part in halves))
+    return builder.extract_element(vector, ir.IntType(32)(0))

@@ -9,11 +9,14 @@ from lmfit.minimizer import MinimizerResult
 from ...arrays import Array, Indices, Mask
 from ...errors import InputError
 from ...lineshapes.shape import Shape
+from ...problem.expressions import quantity_expression
 from ...problem.inputs import require_points
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import copy_parameters
 from ...problem.problem import Problem
+from ...problem.terms import shape_of
 from ...solvers.batched_least_squares import Limits
+from .tabulated import TABULATED
 
 
 @dataclass(frozen=True)
@@ -152,4 +155,13 @@ def _with_derived(model: Model, params: Parameters) -> ParameterMap:
         # Another's `post_fit` may need anything of a finished fit.
         if type(component).post_fit.__module__.startswith(__name__.partition(".")[0] + "."):
             component.post_fit(outcome)
-    return ParameterMap(outcome.params)
+    reported = ParameterMap(outcome.params)
+    for component in model.components:
+        shape = shape_of(component)
+        if shape is not None and shape.name in TABULATED:
+            for name in shape.quantities:
+                key = component.prefix + name
+                if reported.ties.get(key) == quantity_expression(shape, name, component.prefix):
+                    quick = TABULATED[shape.name]
+                    reported.ties[key] = quantity_expression(quick, name, component.prefix)
+    return reported

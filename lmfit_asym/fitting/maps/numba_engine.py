@@ -10,16 +10,8 @@ import numpy as np
 from ...arrays import Array, Indices
 from .compiling import OPTIONS, STRIDE, TILE, band_address, compiled, prepared
 from .engines import Data
-from .intrinsics import call_band
+from .intrinsics import LANES, call_band, dot_products
 from .layout import Layout
-
-
-@numba.njit(forceinline=True, fastmath={"contract", "reassoc"})
-def _dot(work: Any, a: Any, b: Any, size: Any) -> float:
-    total = 0.0
-    for i in range(size):
-        total += work[a + i] * work[b + i]
-    return total
 
 
 def _kernel(
@@ -43,45 +35,56 @@ def _kernel(
     of `bands` holds a formula's address, its first argument and its first slot.
     """
     count = slots.size
+    starts = slots * STRIDE
     # Unsigned indices spare the check for negative ones, which stops a loop vectorising.
-    starts = (slots * STRIDE).astype(np.uintp)
-    residual = starts[count - 1]
-    one = np.uintp(1)
+    residual = np.uintp(starts[count - 1])
+    sums = np.empty((count, count + 3))
     for n in range(rows.size):
         row = rows[n]
-        sums = products[n]
         sums[:] = 0.0
         lag = previous = 0.0
         for tile in range(0, x.size, TILE):
-            first, size = np.uintp(tile), np.uintp(min(TILE, x.size - tile))
+            length = min(TILE, x.size - tile)
+            first, size = np.uintp(tile), np.uintp(length)
+            is_stale = n == 0 or x.size > TILE
+            if is_stale:
+                for start in starts:
+                    work[start + length : start + length + LANES] = 0.0
             for i in range(size):
                 work[residual + i] = y[row, first + i]
             for k in range(power_slots.size):
-                coefficient, start = arguments[n, k], np.uintp(power_slots[k] * STRIDE)
+                coefficient, own = arguments[n, k], np.uintp(power_slots[k] * STRIDE)
                 for i in range(size):
                     work[residual + i] -= coefficient * power_rows[k, first + i]
-                if n == 0 or x.size > TILE or weights.size:
+                if is_stale or weights.size:
                     for i in range(size):
-                        work[start + i] = power_rows[k, first + i]
+                        work[own + i] = power_rows[k, first + i]
             for k in range(len(bands)):
                 call_band(
                     bands[k, 0], arguments[n, bands[k, 1] :], signs[k], x[tile:], work[residual:],
-                    work[bands[k, 2] * STRIDE :], size,
+                    work[bands[k, 2] * STRIDE :], length,
                 )  # fmt: skip
             if weights.size:
-                own = row if len(weights) > 1 else 0
+                line = row if len(weights) > 1 else 0
                 for start in starts:
                     for i in range(size):
-                        work[start + i] *= weights[own, first + i]
+                        work[np.uintp(start) + i] *= weights[line, first + i]
             for a in range(count):
-                for b in range(a + 1):
-                    sums[a, b] += _dot(work, starts[a], starts[b], size)
-            lag += previous * work[residual] + _dot(work, residual, residual + one, size - one)
-            previous = work[residual + size - one]
+                for b in range(0, a + 1, 4):
+                    others = (
+                        starts[b], starts[min(b + 1, a)], starts[min(b + 2, a)],
+                        starts[min(b + 3, a)],
+                    )  # fmt: skip
+                    four = dot_products(work, starts[a], others, length)
+                    for k in range(4):
+                        sums[a, b + k] += four[k]
+            lag += previous * work[residual]
+            lag += dot_products(work, starts[-1], (starts[-1] + 1,), length)[0]
+            previous = work[starts[-1] + length - 1]
         lagged[n] = lag
         for a in range(count):
-            for b in range(a):
-                sums[b, a] = sums[a, b]
+            for b in range(a + 1):
+                products[n, a, b] = products[n, b, a] = sums[a, b]
 
 
 @cache
