@@ -247,5 +247,5 @@ def cofit(
     points = objective._points
     start = start_parameters(model, params, points.data[points.inside], points.x[points.inside])
     result = CoFitResult(objective, start, method=method, max_nfev=max_nfev, **(fit_kws or {}))
-    result.fit()
+    result.run_from(start)
     return result

@@ -150,5 +150,6 @@ def fit_model(
         **options,
         **(fit_kws or {}),
     )
-    result.fit(data=data, weights=weights)
+    result._take_data(data, weights, {})
+    result.run_from(start)
     return result

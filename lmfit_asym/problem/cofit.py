@@ -95,7 +95,9 @@ class CoFitProblem(Problem):
         return np.ascontiguousarray(flat.T).reshape(*difference.shape[:-1], -1)
 
     def noise_map(self, jacobian: Array) -> Array:
-        moved = self.points.operator.T @ jacobian
+        columns = np.moveaxis(jacobian, -2, 0)
+        moved = self.points.operator.T @ columns.reshape(len(columns), -1)
+        moved = np.moveaxis(moved.reshape(self.x.size, *columns.shape[1:]), 0, -2)
         return moved if self.weights is None else moved / self.weights[:, None]
 
     def noise(self, theta: Array, movable: Mask | None = None) -> Array:

@@ -117,9 +117,11 @@ class FitResult(ModelResult):
         self.method = method or self.method
         self.nan_policy = nan_policy or self.nan_policy
         self._take_data(data, weights, kwargs)
-        start = copy_parameters(self.params if params is None else params)
-        outcome = self.minimize(method=self.method, params=start)
-        self.adopt(outcome, start)
+        self.run_from(copy_parameters(self.params if params is None else params))
+
+    def run_from(self, start: Parameters) -> None:
+        """Fit the data that it has, and keep `start`, uncopied, as `init_params`."""
+        self.adopt(self.minimize(method=self.method, params=start), start)
 
     def _take_data(self, data: Any, weights: Any, keywords: dict[str, Any]) -> None:
         axis = axis_name(self.model)

@@ -6,19 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Indices, Mask
-from .covariance import inverse_normal
+from .covariance import inverse_normal, inverse_normals
 
 
-class Block(NamedTuple):
-    """One problem at the minimum."""
+class Blocks(NamedTuple):
+    """Problems of one size, at the minimum."""
 
-    #: Places in the joint vector of its own parameters, and of the shared ones that it uses.
+    #: Places in the joint vector of their own parameters (problems, own), and of the shared ones.
     own: Indices
     shared: Indices
-    #: Columns in that order.
-    jacobian: Array
-    #: Takes columns (rows, k) to their response to unit noise (points, k).
+    #: (problems, rows, columns in that order).
+    jacobians: Array
+    #: Takes columns (..., rows, k) to their response to unit noise (..., points, k).
     noise_map: Callable[[Array], Array]
+
+
+def _inner(left: Array, right: Array) -> Array:
+    return left.swapaxes(-1, -2) @ right
 
 
 class BlockCovariance:
@@ -28,7 +32,7 @@ class BlockCovariance:
     """
 
     def __init__(
-        self, blocks: Iterable[Block], shared: Indices, on_bound: Mask, variance: float
+        self, batches: Iterable[Blocks], shared: Indices, on_bound: Mask, variance: float
     ) -> None:
         size, count = on_bound.size, shared.size
         self.held, self.undetermined = np.zeros((2, size), dtype=bool)
@@ -38,45 +42,37 @@ class BlockCovariance:
         self._follows, cross = np.zeros((2, size, count))
         self._follows[shared, np.arange(count)] = 1.0
         spread, reach, triangles = np.zeros((count, count)), np.zeros(count), []
-        for block in blocks:
-            slots = np.searchsorted(shared, block.shared)
-            own, common = np.split(block.jacobian, [block.own.size], axis=1)
-            inverse = inverse_normal(own, on_bound[block.own])
-            self.held[block.own], self.undetermined[block.own] = inverse.held, inverse.undetermined
+        own_errors = np.zeros(size)
+        for places, used, jacobians, noise_map in batches:
+            slots = np.searchsorted(shared, used)
+            own, common = np.split(jacobians, [places.shape[1]], axis=-1)
+            inverse = inverse_normals(own, on_bound[places])
+            self.held[places], self.undetermined[places] = inverse.held, inverse.undetermined
             response = own @ inverse.matrix
-            follows = -response.T @ common
-            left = np.zeros((len(common), count))
-            left[:, slots] = common + own @ follows
-            own_noise, left_noise = block.noise_map(response), block.noise_map(left)
-            self._owner[block.own], self._position[block.own] = (
-                len(self._own),
-                range(block.own.size),
-            )
-            self._own.append(variance * own_noise.T @ own_noise)
-            self._follows[block.own[:, None], slots] = follows
-            cross[block.own] = own_noise.T @ left_noise
-            spread += left_noise.T @ left_noise
-            reach[slots] += (common * common).sum(0)
-            triangles.append(np.linalg.qr(left, mode="r") if count else left[:0])
+            follows = -_inner(response, common)
+            left = np.zeros((*common.shape[:2], count))
+            left[..., slots] = common + own @ follows
+            own_noise, left_noise = noise_map(response), noise_map(left)
+            self._owner[places] = len(self._own) + np.arange(len(places))[:, None]
+            self._position[places] = np.arange(places.shape[1])
+            self._own += list(variance * _inner(own_noise, own_noise))
+            self._follows[places[..., None], slots] = follows
+            own_errors[places] = np.sqrt(np.einsum("bii->bi", inverse.matrix))
+            cross[places] = _inner(own_noise, left_noise)
+            spread += _inner(left_noise, left_noise).sum(0)
+            reach[slots] += np.einsum("bij,bij->j", common, common)
+            triangles.append(np.linalg.qr(np.concatenate(left), mode="r") if count else left[0])
 
         stacked = np.vstack(triangles)
-        # What the spectra's own parameters absorb leaves rounding noise, not information.
+        # What the problems' own parameters absorb leaves rounding noise, not information.
         stacked[:, (stacked * stacked).sum(0) <= 1e-20 * reach] = 0.0
         inverse = inverse_normal(stacked, on_bound[shared])
         self.held[shared] = inverse.held
-        scaled = np.abs(self._follows[:, inverse.undetermined]) / np.sqrt(
-            reach[inverse.undetermined] + 1e-300
-        )
-        own_errors = np.sqrt(self._diagonal_of_own() / max(variance, 1e-300))
-        self.undetermined |= (scaled > 1e-6 * own_errors[:, None]).any(axis=1)
+        loose = inverse.undetermined
+        dragged = np.abs(self._follows[:, loose]) / np.sqrt(reach[loose] + 1e-300)
+        self.undetermined |= (dragged > 1e-6 * own_errors[:, None]).any(axis=1)
         self._shared = variance * inverse.matrix @ spread @ inverse.matrix
         self._cross = variance * cross @ inverse.matrix
-
-    def _diagonal_of_own(self) -> Array:
-        diagonal = np.zeros(self._owner.size)
-        for place in np.flatnonzero(self._owner >= 0):
-            diagonal[place] = self._own[self._owner[place]].diagonal()[self._position[place]]
-        return diagonal
 
     def among(self, places: Indices) -> Array:
         """The covariance of the parameters at `places`."""
@@ -84,7 +80,7 @@ class BlockCovariance:
         mixed = self._cross[places] @ follows.T
         matrix = follows @ self._shared @ follows.T + mixed + mixed.T
         owners = self._owner[places]
-        for owner in np.unique(owners[owners >= 0]):
+        for owner in set(owners.tolist()) - {-1}:
             rows = np.flatnonzero(owners == owner)
             inner = self._position[places[rows]]
             matrix[rows[:, None], rows] += self._own[owner][inner[:, None], inner]
@@ -95,7 +91,7 @@ class BlockCovariance:
         shared = self._follows.T @ vector
         product = self._follows @ (self._shared @ shared + self._cross.T @ vector)
         product += self._cross @ shared
-        for owner in np.unique(self._owner[(vector != 0) & (self._owner >= 0)]):
+        for owner in set(self._owner[vector != 0].tolist()) - {-1}:
             places = np.flatnonzero(self._owner == owner)
             inner = self._position[places]
             product[places] += self._own[owner][inner[:, None], inner] @ vector[places]

@@ -7,6 +7,8 @@ import numpy as np
 from ..arrays import Array, Mask
 
 _SINGULAR = 1e-12
+# Below this ratio of curvatures, squaring the Jacobian has cost half the digits.
+_NEEDS_QR = 1e-8
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,22 @@ def inverse_normal(jacobian: Array, on_bound: Mask) -> Covariance:
     return Covariance(matrix, held, loose & ~held)
 
 
+def inverse_normals(jacobians: Array, on_bound: Mask) -> Covariance:
+    """`inverse_normal` along a leading axis; only the ill-conditioned are taken one by one."""
+    normal = jacobians.swapaxes(1, 2) @ jacobians
+    norms = np.sqrt(np.einsum("bii->bi", normal)) + 1e-150
+    units = norms[:, :, None] * norms[:, None, :]
+    curvature, axes = np.linalg.eigh(normal / units)
+    hard = curvature.min(axis=1, initial=np.inf) < _NEEDS_QR * curvature.max(axis=1, initial=1.0)
+    curvature[hard] = 1.0
+    matrix = (axes / curvature[:, None]) @ axes.swapaxes(1, 2) / units
+    held, undetermined = np.zeros((2, *on_bound.shape), dtype=bool)
+    for i in np.flatnonzero(hard):
+        one = inverse_normal(jacobians[i], on_bound[i])
+        matrix[i], held[i], undetermined[i] = one.matrix, one.held, one.undetermined
+    return Covariance(matrix, held, undetermined)
+
+
 def _pseudo_inverse(jacobian: Array) -> tuple[Array, Mask]:
     normal = jacobian.T @ jacobian
     norms = np.sqrt(normal.diagonal())
@@ -47,7 +65,7 @@ def _pseudo_inverse(jacobian: Array) -> tuple[Array, Mask]:
         return matrix, loose
     units = np.outer(norms[used], norms[used])
     curvature, axes = np.linalg.eigh(normal[used][:, used] / units)
-    if curvature[0] < 1e-8 * curvature[-1]:
+    if curvature[0] < _NEEDS_QR * curvature[-1]:
         triangle = np.linalg.qr(jacobian[:, used] / norms[used], mode="r")
         _, singular, right = np.linalg.svd(triangle)
         curvature, axes = np.pad(singular, (0, len(right) - singular.size)) ** 2, right.T

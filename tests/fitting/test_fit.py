@@ -373,3 +373,21 @@ def test_the_solver_finds_the_bounded_linear_minimum(seed):
     found = least_squares(lambda x: (matrix @ x - target, matrix), lower, lower, upper)
     expected = lsq_linear(matrix * reach, target, (lower / reach, upper / reach), "bvls")
     assert found.success and found.chisqr == pytest.approx(2 * expected.cost, rel=1e-9)
+
+
+def test_a_profile_index_at_either_end_leaves_the_widths_their_errors():
+    model = la.HawranekModel() + stock.LinearModel()
+    curve = model.eval(
+        x=X,
+        amplitude=10,
+        center=50,
+        sigma=4,
+        sigma_r=5,
+        profile=0.3,
+        profile_r=0.95,
+        slope=0,
+        intercept=0,
+    )
+    for seed in range(20):
+        result = model.fit(curve + np.random.default_rng(seed).normal(0, 0.01, X.size), x=X)
+        assert result.errorbars and 0 < result.params["sigma"].stderr < 0.2

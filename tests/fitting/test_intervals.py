@@ -233,3 +233,16 @@ def test_tables_and_plots(method):
 def test_mistakes_are_named(options, message):
     with pytest.raises(InputError, match=message):
         confidence_intervals(fitted(), **options)
+
+
+@pytest.mark.filterwarnings("ignore::lmfit_asym.FitWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_derived_profile_holds_where_the_standard_error_means_nothing(seed):
+    model = la.KuboModel()
+    y = model.eval(x=X, amplitude=15, center=1000, m2=2000, tau=0.003)
+    result = model.fit(y + np.random.default_rng(seed).normal(0, 0.02, X.size), x=X)
+    found = confidence_intervals(result, ["tau", "2 * tau", "modulation_speed"])
+    assert found["2 * tau"].high == pytest.approx(2 * found["tau"].high, rel=0.01)
+    for interval in found.values():
+        assert interval.low <= interval.value <= interval.high
+    assert (found["modulation_speed"].status == "ok") == (found["tau"].status == "ok")

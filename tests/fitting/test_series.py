@@ -175,11 +175,12 @@ def test_a_cofit_series_has_the_sandwich_covariance():
     assert np.abs((response @ response.T - result.covar) / np.outer(errors, errors)).max() < 1e-3
 
 
-def test_bands_that_drift_by_several_widths_are_followed():
+@pytest.mark.parametrize("drift", [0.3, 0.5, 0.7, -0.8])
+def test_bands_that_drift_by_several_widths_are_followed(drift):
     result = la.fit_series(
-        la.KorepanovModel() + LinearModel(), spectra(drift=0.7), x=X, shared=SHARED
+        la.KorepanovModel() + LinearModel(), spectra(drift=drift), x=X, shared=SHARED
     )
-    assert result.values["center"] == pytest.approx(1000 + 0.7 * (T - 320), abs=0.15)
+    assert result.values["center"] == pytest.approx(1000 + drift * (T - 320), abs=0.15)
 
 
 def test_a_cubic_baseline_far_from_zero_and_a_start_on_a_bound():
@@ -240,7 +241,7 @@ def test_tables_plot_refit_and_pickle():
     frame = result.to_dataframe().query("parameter == 'center'")
     assert list(frame["T"]) == list(T) and list(frame["stderr"]) == list(result.stderr["center"])
     assert "&lt;b&gt;" in result._repr_html_() and "Shared: sigma = " in result.fit_report()
-    assert result.plot(["center"]).axes[0].get_xlabel() == "T"
+    assert result.plot(["center"]).get_supxlabel() == "T"
     again = pickle.loads(pickle.dumps(result))
     again.fit()
     assert again.stderr["mean"] == pytest.approx(result.stderr["mean"], rel=1e-4)

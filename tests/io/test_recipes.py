@@ -37,7 +37,7 @@ baseline_slope = { value = 0, vary = false }
 def fitted(path):
     recipe = read_recipe(path)
     model, params = recipe.build(X, Y)
-    return recipe, la.fit(model, Y, params, x=X, fit_range=recipe.fit_range)
+    return recipe, la.fit(model, Y, params, x=X, fit_range=recipe.fit_range, max_nfev=25)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_a_recipe_sets_starts_bounds_and_ties(tmp_path, encoding, newline):
     [
         "",
         '[bands.hot]\nshape = "stancik"\nhot_bands = 2\n'
-        'instrument = ["gaussian", 1.5]\namplitude = {value = 0.01, vary = false}',
+        'instrument = ["gaussian", 1.5]\namplitude = {value = 0.01, vary = false}\nhot_ratio = 0.1',
     ],
 )
 def test_a_written_recipe_starts_at_the_fit(tmp_path, extra):

@@ -71,7 +71,8 @@ class Intervals(Tabular, Mapping[str, Interval]):
         for name, interval in self.items():
             numbers = (interval.value, interval.low, interval.high)
             reaches = [abs(end - interval.value) for end in numbers[1:] if np.isfinite(end)]
-            precision = max(reaches, default=0.0) / 2
+            widest = max(reaches, default=0.0)
+            precision = min((reach for reach in reaches if reach > 1e-4 * widest), default=0.0) / 2
             rows.append((name, *(rounded_like(n, precision) for n in numbers), interval.status))
         title = f"{100 * self.level:g} % confidence intervals ({self.method})"
         return Table(("name", "value", "low", "high", "status"), rows, title, self.notes)

@@ -1,6 +1,6 @@
 """Profile intervals: how far a quantity can move, all else refitted, before the fit is worse."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from ...arrays import Array
 from .interval import End, Interval, interval_between
 from .quantity import BestFit, Quantity
 
-# A derived quantity is pulled to its target by a spring this many times stiffer than the data.
-_STIFFNESS = 100.0
+# A derived quantity is pulled to its target by a spring about 100 times stiffer than the data,
+# so it falls short by 1 %.
+_STIFFNESS, _SLACK = 400.0, 0.01
 _TOLERANCE = 5e-4
 # A profile that has not closed this many standard errors out never will.
 _FARTHEST = 1e5
@@ -64,76 +65,77 @@ class Profile:
         return _Point(0.0, self._quantity.value, 0.0, self._best.theta)
 
     def _at(self, side: int, aim: float, near: _Point) -> _Point:
+        """The best fit with the quantity about `aim` from its best value."""
         best, quantity, problem = self._best, self._quantity, self._best.problem
+        if not aim:
+            return near
         target = float(np.clip(quantity.value + side * aim, *quantity.limits))
         path = (near.theta - best.theta) / near.aim if near.aim else side * self._direction
-        starts = np.clip(
-            [near.theta, best.theta + aim * path],
-            problem.parameters.lower,
-            problem.parameters.upper,
-        )
-        starts[:, problem.widths] = np.maximum(
-            starts[:, problem.widths], 0.1 * near.theta[problem.widths]
-        )
+        limits = (problem.parameters.lower, problem.parameters.upper)
+        starts = np.clip([near.theta, best.theta + aim * path], *limits)
+        widths = problem.widths
+        starts[:, widths] = np.maximum(starts[:, widths], 0.1 * near.theta[widths])
+        # Wherever the spring lets the quantity settle, that point lies on the profile.
+        spring = np.sqrt(_STIFFNESS * self._unit) / aim
+
+        def penalty(theta: Array) -> tuple[float, Array]:
+            value, gradient = quantity.linearize(theta)
+            return spring * (value - target), spring * gradient
+
+        if quantity.place is None:
+            options: dict[str, Any] = {"penalty": penalty}
+        else:
+            starts[:, quantity.place] = target
+            options = {"hold": np.arange(best.theta.size) == quantity.place}
         with np.errstate(all="ignore"):
-            if quantity.place is not None:
-                starts[:, quantity.place] = target
-                costs = np.nan_to_num(np.sum(problem.residual(starts) ** 2, axis=1), nan=np.inf)
-                hold = np.arange(best.theta.size) == quantity.place
-                solution = problem.solve(
-                    starts[np.argmin(costs)], hold=hold, ftol=1e-9, max_nfev=200
-                )
-                value, chisqr = target, solution.chisqr
-            else:
-                spring = np.sqrt(_STIFFNESS * self._unit) / self._step
-
-                def penalty(theta: Array) -> tuple[float, Array]:
-                    value, gradient = quantity.linearize(theta)
-                    return spring * (value - target), spring * gradient
-
-                start = starts[int(not near.aim or 0.5 < aim / near.aim < 2)]
-                solution = problem.solve(start, penalty=penalty, ftol=1e-9, max_nfev=200)
-                value = quantity.linearize(solution.x)[0]
-                chisqr = solution.chisqr - (spring * (value - target)) ** 2
+            costs = np.sum(problem.residual(starts) ** 2, axis=1)
+            costs += (spring * (quantity.values(starts) - target)) ** 2
+            start = starts[np.argmin(np.nan_to_num(costs, nan=np.inf))]
+            solution = problem.solve(start, ftol=1e-9, max_nfev=200, **options)
+            value = float(quantity.values(solution.x))
+            chisqr = solution.chisqr - (spring * (value - target)) ** 2
         if not np.isfinite(chisqr):
             return _Point(aim, target, np.inf, near.theta)
         self.lowest_chisqr = min(self.lowest_chisqr, chisqr)
         return _Point(aim, value, np.sqrt(max(chisqr - best.chisqr, 0) / self._unit), solution.x)
 
     def _end(self, side: int, reach: float) -> End:
-        quantity, parameters = self._quantity, self._best.problem.parameters
+        quantity = self._quantity
         limit = quantity.limits[side > 0]
         room = abs(limit - quantity.value)
-        inner, aim = (
-            self._origin(),
-            reach * self._step * (1 + (quantity.place is None) / _STIFFNESS),
-        )
+        inner, aim = self._origin(), reach * self._step * (1 + _SLACK * (quantity.place is None))
+        # An error far above the value comes from a bend in the model, and is no guide.
+        aim = min(aim, 30 * abs(quantity.value) or aim) if aim < 1e12 * abs(quantity.value) else aim
+        # A width of exactly zero is no band at all, so it is approached by factors.
+        widths = self._best.problem.widths
+        vanishing = quantity.place is not None and widths[quantity.place] and side < 0 and not limit
         while True:
-            if inner.aim >= room:
+            if vanishing:
+                aim = min(aim, room - 0.1 * inner.value)
+            if inner.aim >= room * (1 - 1e-4 * vanishing):
                 return End(limit, "bound")
             if inner.aim > _FARTHEST * self._step:
                 return End(side * np.inf, "open")
             point = self._at(side, min(aim, room), inner)
             if point.distance >= reach * (1 - _TOLERANCE):
                 return End(self._refine(side, reach, inner, point))
-            stuck = abs(point.value - inner.value) < 1e-4 * (point.aim - inner.aim)
-            if stuck and parameters.on_bound(point.theta).any():
-                return End(point.value, "bound")
+            if side * (point.value - inner.value) < 1e-4 * (point.aim - inner.aim):
+                # The parameters' bounds let it go no further.
+                return End(side * max(side * point.value, side * inner.value), "bound")
             rise = point.distance - inner.distance
             more = (reach - point.distance) * (point.aim - inner.aim) / rise if rise > 0 else np.inf
             inner, aim = point, point.aim + min(1.02 * more, 2 * point.aim)
 
     def _refine(self, side: int, reach: float, inner: _Point, outer: _Point) -> float:
         """Regula falsi: the distance is nearly linear in the value."""
-        for attempt in range(30):
+        for attempt in range(40):
             share = (reach - inner.distance) / (outer.distance - inner.distance)
-            nearest = min(inner, outer, key=lambda point: abs(point.distance - reach))
-            if abs(nearest.distance - reach) <= 10 * _TOLERANCE * reach and np.isfinite(
-                outer.distance
-            ):
-                break
+            miss = min(reach - inner.distance, abs(outer.distance - reach))
+            if miss <= 10 * _TOLERANCE * reach and np.isfinite(outer.distance):
+                return inner.value + share * (outer.value - inner.value)
             if attempt % 3 == 2 or not share > 0:
                 share = 0.5
             point = self._at(side, inner.aim + share * (outer.aim - inner.aim), inner)
             inner, outer = (point, outer) if point.distance < reach else (inner, point)
-        return inner.value + share * (outer.value - inner.value)
+        # The profile jumps here.
+        return outer.value

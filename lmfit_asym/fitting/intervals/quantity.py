@@ -115,3 +115,6 @@ class Quantity:
     def linearize(self, theta: Array) -> tuple[float, Array]:
         values, gradients = self._selection.linearize(theta)
         return float(values[0]), gradients[0]
+
+    def values(self, thetas: Array) -> Array:
+        return self._selection.values(thetas)[..., 0]

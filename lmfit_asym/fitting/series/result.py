@@ -126,17 +126,11 @@ class SeriesResult(Tabular):
         self.stderr: dict[str, Array] = {}
         everything = self.problem.arguments.values(self.theta)
         for group in self.layout.groups:
-            params = self.layout.with_derived(group.spectra[0])
-            for parameter in params.values():
-                if not parameter.expr:
-                    parameter.vary = True
-            own = ParameterMap(params)
-            order = [group.problem.parameters.free_index[name] for name in own.free_names]
-            names = [name for name in own.names if name not in self.variables]
-            selection = own.select(names)
+            names = [n for n in self.layout.ordered_names(group) if n not in self.variables]
+            selection = ParameterMap(group.params).select(names)
             for first in range(0, len(group.spectra), 256):
                 rows = slice(first, first + 256)
-                places = group.places[rows, order]
+                places = group.places[rows]
                 values, gradients = selection.linearize(everything[places])
                 errors = np.array(
                     list(map(self._errors, self.problem.free_place[places], gradients))

@@ -11,8 +11,8 @@ from ...models.guess import guess_parameters
 from ...problem.problem import Problem
 from ...problem.series.members import Member
 from ...problem.series.problem import SeriesProblem
-from ...signal.noise import noise_level
 from ...solvers.least_squares import Solution
+from ...solvers.separable import Elimination
 
 # A residual this many times its own noise variance is a misfit.
 _MISFIT = 2.0
@@ -46,11 +46,10 @@ def guessed_starts(members: list[Member]) -> Iterator[list[Parameters]]:
 
 
 def misfits(problem: SeriesProblem, theta: Array) -> Array:
-    """For each spectrum, the variance of its residual over that of the residual's noise."""
-    floor = 1e-20 * float(np.mean(problem.data**2))
-    return np.array(
-        [np.mean(noise**2) / (noise_level(noise) ** 2 + floor) for noise in problem.noises(theta)]
-    )
+    """For each spectrum, its residual's variance over that of its point-to-point noise."""
+    floor = 1e-20 * float(problem.data @ problem.data)
+    steps = ((noise, noise[1:] - noise[:-1]) for noise in problem.noises(theta))
+    return np.array([2 * (noise @ noise) / (step @ step + floor) for noise, step in steps])
 
 
 def is_explained(problem: SeriesProblem, theta: Array) -> bool:
@@ -58,21 +57,41 @@ def is_explained(problem: SeriesProblem, theta: Array) -> bool:
 
 
 def solve_series(problem: SeriesProblem, max_nfev: int | None, ftol: float) -> Solution:
-    """Scale each spectrum's bands to its data, fit, and retry the misfits from a neighbour."""
+    """Fit; then, while spectra misfit, try their bands shifted and their neighbours' values."""
     own = ~np.isin(problem.parameters.free_names, problem.layout.shared)
-    scaled = problem.solve(hold=~(own & (problem.amplitudes | problem.coefficients)), max_nfev=2)
-    # A band that is scaled to nothing can no longer feel where it should go.
-    vanished = problem.amplitudes & (scaled.x * problem.parameters.start <= 0)
-    vanished &= problem.parameters.on_bound(scaled.x)
-    start = np.where(vanished, 0.05 * problem.parameters.start, scaled.x)
-    best = problem.solve(start, max_nfev=max_nfev, ftol=ftol)
-    for _ in range(3 if max_nfev is None and np.isfinite(best.chisqr) else 0):
-        moved = _from_neighbours(problem, best.x, own)
-        if moved is None:
+    start = problem.parameters.start
+    best = problem.solve(_scaled(problem, start, own), max_nfev=max_nfev, ftol=ftol)
+    if max_nfev is not None or not np.isfinite(best.chisqr) or is_explained(problem, best.x):
+        return best
+    aligned = start.copy()
+    for spectrum in range(len(problem.layout.members)):
+        part, places = problem.part(spectrum)
+        aligned[places] = _best_shift(part, start[places], own[places])
+    retry = None if np.array_equal(aligned, start) else _scaled(problem, aligned, own)
+    for _ in range(4):
+        retry = _from_neighbours(problem, best.x, own) if retry is None else retry
+        if retry is None:
             break
-        again = problem.solve(moved, ftol=ftol)
-        best = replace(again, nfev=best.nfev + again.nfev)
+        again, retry = problem.solve(retry, ftol=ftol), None
+        best = replace(min(best, again, key=lambda one: one.chisqr), nfev=best.nfev + again.nfev)
     return best
+
+
+def _scaled(problem: SeriesProblem, start: Array, own: Mask) -> Array:
+    """The start, with amplitudes and baselines solved for unless their size is about right."""
+    edges = problem.edges[:-1]
+    curve, data = (
+        np.maximum.reduceat(values, edges) - np.minimum.reduceat(values, edges)
+        for values in (problem.curve(start), problem.data)
+    )
+    if np.all((curve < 3 * data) & (data < 3 * curve)):
+        return start
+    scaled = problem.solve(
+        start, hold=~(own & (problem.amplitudes | problem.coefficients)), max_nfev=2
+    ).x
+    # A band that is scaled to nothing can no longer feel where it should go.
+    vanished = problem.amplitudes & (scaled * start <= 0) & problem.parameters.on_bound(scaled)
+    return np.where(vanished, 0.05 * start, scaled)
 
 
 def _from_neighbours(problem: SeriesProblem, theta: Array, own: Mask) -> Array | None:
@@ -100,9 +119,14 @@ def _from_neighbours(problem: SeriesProblem, theta: Array, own: Mask) -> Array |
 
 
 def _best_shift(part: Problem, theta: Array, movable: Mask) -> Array:
-    """`theta` with all its bands moved together to where they match best."""
+    """`theta` with all its bands moved together, if they then look much more like the data."""
     centers = [band.prefix + "center" for band in part.terms.bands]
     moves = np.isin(part.parameters.free_names, centers) & movable
-    shifts = np.ptp(part.x) * np.linspace(-0.4, 0.4, 81)
+    shifts = np.ptp(part.x) * np.linspace(-0.4, 0.4, 41)
     shifted = np.clip(theta + shifts[:, None] * moves, part.parameters.lower, part.parameters.upper)
-    return shifted[np.argmin(np.var(part.residual(shifted), axis=1))]
+    line = Elimination(np.vander(part.x - part.x.mean(), 2), np.ones(2, dtype=bool))
+    curves, data = line.project(part.curve(shifted).T), line.project(part.data)
+    likeness = data @ curves / (np.linalg.norm(curves, axis=0) * np.linalg.norm(data) + 1e-300)
+    return (
+        shifted[np.argmax(likeness)] if likeness.max() > likeness[shifts.size // 2] + 0.1 else theta
+    )

@@ -25,7 +25,7 @@ class Group:
     """Spectra with one model, axis and set of constraints, which are evaluated together.
 
     In `params` everything that is not tied is free, so that fixed values and variables can
-    differ between spectra; the joint problem holds them.
+    differ between spectra; the joint problem holds them. It has the derived quantities too.
     """
 
     spectra: list[int]
@@ -77,7 +77,7 @@ class Layout:
         return name if name in self.shared else f"s{spectrum}_{name}"
 
     def _with_variables(self, params: Parameters) -> Parameters:
-        params = copy_parameters(params)
+        params = copy_parameters(params) if self.variables else params
         for name, values in self.variables.items():
             params.add(name, value=float(values[0]), vary=False)
         return params
@@ -152,6 +152,7 @@ class Layout:
                 if not parameter.expr:
                     parameter.vary = True
             problem = replace(member, weights=None).problem(params)
+            member.model.post_fit(MinimizerResult(params=params, notes=[]))
             names = problem.parameters.free_names
             places = [[index[self.joint_name(i, name)] for name in names] for i in spectra]
             groups.append(Group(spectra, params, problem, np.array(places, dtype=np.intp)))
@@ -160,11 +161,9 @@ class Layout:
     def parameters(self) -> ParameterMap:
         return ParameterMap.untied(self.bounds, self.stored, self.free_names)
 
-    def with_derived(self, spectrum: int) -> Parameters:
-        """A spectrum's start parameters, with the quantities that a fit adds."""
-        outcome = MinimizerResult(params=copy_parameters(self.starts[spectrum]), notes=[])
-        self.members[spectrum].model.post_fit(outcome)
-        return outcome.params
+    def ordered_names(self, group: Group) -> list[str]:
+        """The group's parameters in the user's order, then the quantities that a fit adds."""
+        return list(dict.fromkeys([*self.starts[group.spectra[0]], *group.params]))
 
     def joint_params(self, parameters: ParameterMap, derived: bool) -> Parameters:
         """lmfit's view of the series, with the values and bounds of `parameters`.
@@ -175,7 +174,7 @@ class Layout:
         joint = copy_parameters(self.starts[0], [])
         sources: dict[int, dict[str, Any]] = {}
         for group in self.groups:
-            source = self.with_derived(group.spectra[0])
+            source = {name: group.params[name] for name in self.ordered_names(group)}
             needed = group.problem.parameters.needs(group.problem.terms.names)
             kept = {n: p for n, p in source.items() if derived or not p.expr or n in needed}
             sources |= dict.fromkeys(group.spectra, kept)

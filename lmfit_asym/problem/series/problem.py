@@ -10,7 +10,7 @@ from lmfit import Parameters
 
 from ...arrays import Array, Indices, Mask
 from ...errors import InputError
-from ...solvers.block_covariance import Block, BlockCovariance
+from ...solvers.block_covariance import BlockCovariance, Blocks
 from ...solvers.blocks import Batch, block_least_squares
 from ...solvers.least_squares import DEFAULT_FTOL, Penalty, Solution
 from ...solvers.separable import Elimination
@@ -60,7 +60,7 @@ class SeriesProblem:
         self.free_place[self.arguments.rows] = self.arguments.columns
         self._where = self.arguments.rows[np.argsort(self.arguments.columns)]
         self.data = np.concatenate([member.data for member in layout.members])
-        self._edges = np.cumsum([0] + [member.x.size for member in layout.members])
+        self.edges = np.cumsum([0] + [member.x.size for member in layout.members])
         self.ndata = sum(member.x[member.inside].size for member in layout.members)
         self._chunks = [chunk for group in layout.groups for chunk in self._split(group)]
 
@@ -80,7 +80,7 @@ class SeriesProblem:
             yield _Chunk(problem, spectra, places, own, self._rows(self.data, spectra), stacked)
 
     def _rows(self, data: Array, spectra: list[int]) -> Array:
-        return np.array([data[self._edges[i] : self._edges[i + 1]] for i in spectra])
+        return np.array([data[self.edges[i] : self.edges[i + 1]] for i in spectra])
 
     def with_data(self, data: Array) -> "SeriesProblem":
         other = copy(self)
@@ -285,14 +285,16 @@ class SeriesProblem:
     def _covariance(self, theta: Array, variance: float, sandwich: bool) -> BlockCovariance:
         values = self.arguments.values(theta)
 
-        def blocks() -> Iterator[Block]:
+        def blocks() -> Iterator[Blocks]:
             for chunk in self._chunks:
                 noise_map = chunk.problem.noise_map if sandwich else np.asarray
                 jacobians = chunk.residual_and_jacobian(values[chunk.places])[1]
-                for places, jacobian in zip(self.free_place[chunk.places], jacobians, strict=True):
-                    own, shared = places[: chunk.own], places[chunk.own :]
-                    columns = jacobian[:, places >= 0]
-                    yield Block(own[own >= 0], shared[shared >= 0], columns, noise_map)
+                places = self.free_place[chunk.places]
+                alike = ((places >= 0) == (places[0] >= 0)).all()
+                for rows in [slice(None)] if alike else [[i] for i in range(len(places))]:
+                    free = places[rows][0] >= 0
+                    own, shared = np.split(places[rows][:, free], [free[: chunk.own].sum()], axis=1)
+                    yield Blocks(own, shared[0], jacobians[rows][..., free], noise_map)
 
         index = self.parameters.free_index
         shared = np.array(
