@@ -1,0 +1,64 @@
+"""The noise of an amide I spectrum, and the traces of water vapour in it."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...problem.diagnostics import Note
+from ...signal.smooth_derivatives import SmoothDerivatives
+from .spectra import Trace
+
+# In 1/cm: vapour but no amide band, and neither.
+_VAPOUR_REGION = (1725.0, 1850.0)
+_CLEAR_REGION = (2000.0, 2250.0)
+_SHORTEST_REGION = 12.0
+# An order and a scale that pass lines 4 to 8/cm wide and stop a carbonyl band.
+_SHARP_LINES = (8, 3.2)
+# As shares of the band's height.
+_HARMLESS, _NOISY, _HOPELESS = 5e-4, 5e-3, 0.1
+
+
+def _robust_deviation(values: Array) -> float:
+    return 1.4826 * float(np.median(np.abs(values)))
+
+
+def assess(
+    spectrum: Trace, derivatives: SmoothDerivatives, fit_range: tuple[float, float]
+) -> tuple[float, bool | None, list[Note]]:
+    """The noise per point for a band of height 1, whether there is vapour, and notes on both."""
+    near = spectrum.between(fit_range[0], max(fit_range[1], _VAPOUR_REGION[1]))
+    white = _robust_deviation(np.diff(near.y, 4)) / 70**0.5
+    if white > _HOPELESS:
+        raise InputError(
+            f"no amide I band stands out from the noise between {fit_range[0]:g} and "
+            f"{fit_range[1]:g} 1/cm"
+        )
+
+    def sample(order: int, scale: float, region: tuple[float, float]) -> Array | None:
+        values = derivatives.as_noise(order, scale, *region)
+        length = values.size * (derivatives.grid[1] - derivatives.grid[0])
+        return values if length >= _SHORTEST_REGION else None
+
+    # Zero filling and apodisation make noise smooth, which neighbouring points do not reveal.
+    smooth = sample(4, 3.0, (_VAPOUR_REGION[0] + 25, _VAPOUR_REGION[1]))
+    noise = max(white, 0.0 if smooth is None else _robust_deviation(smooth))
+
+    notes = []
+    lines, clear = sample(*_SHARP_LINES, _VAPOUR_REGION), sample(*_SHARP_LINES, _CLEAR_REGION)
+    expected = white if clear is None else float(clear.std())
+    if lines is None:
+        notes.append(Note("The data end too soon above 1720 1/cm to check for water vapour."))
+    elif lines.std() > max(2.5 * expected, _HARMLESS / np.sqrt(derivatives.step)):
+        text = (
+            "The derivatives show sharp lines above 1720 1/cm, which usually are water vapour. "
+            "Its lines also lie under amide I, where they pass for bands and bias a co-fit: "
+            "purge the instrument or subtract a vapour spectrum."
+        )
+        return noise, True, [Note(text, serious=True)]
+    if noise * np.sqrt(derivatives.step) > _NOISY:
+        text = (
+            f"The noise, or vapour that the points are too far apart to show, is {100 * noise:.2g} "
+            "% of the band's height: the derivatives reveal few bands."
+        )
+        notes.append(Note(text))
+    return noise, None if lines is None else False, notes

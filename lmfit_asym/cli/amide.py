@@ -1,0 +1,136 @@
+"""A protein's secondary structure from its amide I band. Several spectra count as replicates."""
+
+import argparse
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from ..analysis.amide import AmideResult, analyze_amide
+from ..errors import InputError
+from ..fitting.cofit import CoFitResult
+from ..io.reading import Spectrum, read_spectrum
+from ..io.reading.files import read_each
+from ..io.writing import write_csv
+from ..plotting.figures import save_figure
+from .output import add_output_options, check_outputs, emit, parameter_records
+from .points import without_gaps
+from .reading import add_reading_options, reading_options
+from .report import outcome_record
+
+# More than this is a map or a collection, whose mean would describe none of its spectra.
+_MOST_REPLICATES = 50
+
+
+def _number_or_auto(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"give a number or auto, not {text!r}") from None
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a spectrum, or its replicates")
+    group = parser.add_argument_group("analysis", "All positions are in 1/cm.")
+    group.add_argument(
+        "--range", nargs=2, type=float, default=(1580, 1720), metavar=("LOW", "HIGH"),
+        help="the range to fit (default: 1580 1720)",
+    )  # fmt: skip
+    group.add_argument(
+        "--positions", nargs="+", type=float, action="extend", metavar="X",
+        help="the bands to fit, instead of those that the derivatives show",
+    )  # fmt: skip
+    group.add_argument("--buffer", metavar="FILE", help="a spectrum to subtract first")
+    group.add_argument(
+        "--buffer-scale", type=_number_or_auto, default=1.0, metavar="FACTOR|auto",
+        help="multiplies the buffer (default: 1); auto leaves a line from 1780 to 2250",
+    )  # fmt: skip
+    group.add_argument(
+        "--assign", nargs=3, action="append", metavar=("CLASS", "LOW", "HIGH"),
+        help="a range of your own assignment table, which replaces the default; repeat for each",
+    )  # fmt: skip
+    group.add_argument(
+        "--weight", type=float, default=30, help="of the second derivative (default: 30)"
+    )
+    add_output_options(parser, "the classes and the bands", "the bands and the structure")
+    add_reading_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    assignment = _assignment(args.assign)
+    check_outputs(args, [*args.files, args.buffer])
+    options = reading_options(args)
+    spectra = read_each(args.files, **options)
+    if len(spectra) > _MOST_REPLICATES:
+        raise InputError(
+            f"{len(spectra)} spectra are too many for replicates of one sample; "
+            "choose one with --spectrum N"
+        )
+    spectra = list(map(without_gaps, spectra))
+    # Which spectrum or column to take is said about the sample's file.
+    options = {k: v for k, v in options.items() if k not in ("spectrum", "y_column")}
+    buffer = None if args.buffer is None else without_gaps(read_spectrum(args.buffer, **options))
+    everything = [*spectra, *([] if buffer is None else [buffer])]
+    _require_wavenumbers(everything)
+    result = analyze_amide(
+        [one.y for one in spectra], x=[one.x for one in spectra], fit_range=args.range,
+        positions=args.positions, buffer=buffer, buffer_scale=args.buffer_scale,
+        assignment=assignment, weight=args.weight,
+    )  # fmt: skip
+
+    source = Path(args.files[0]).name + " and others" * (len(args.files) > 1)
+    source += f": {len(spectra)} replicates" * (len(spectra) > 1)
+    if args.csv:
+        write_csv(args.csv, *_csv_rows(result))
+    if args.plot:
+        save_figure(result.plot(title=source), args.plot)
+    record = {
+        "structure": result.structure,
+        "uncertainty": result.uncertainty,
+        "bands": list(map(asdict, result.bands)),
+        "replicates": result.replicates,
+        "fit_range": result.fit_range,
+        "water_vapor": result.water_vapor,
+        "params": parameter_records(result.fit.params),
+        **outcome_record(result.fit),
+    }
+    notes = [*dict.fromkeys(note for one in everything for note in one.notes), *result.notes]
+    emit(args, _report(result, source), record, notes)
+    return 0 if result.fit.success else 1
+
+
+def _assignment(entries: list[list[str]] | None) -> dict[str, list[tuple[float, float]]] | None:
+    table: dict[str, list[tuple[float, float]]] = {}
+    for name, low, high in entries or ():
+        try:
+            table.setdefault(name, []).append((float(low), float(high)))
+        except ValueError:
+            raise InputError(
+                f"--assign takes a name and two numbers, not {low!r} {high!r}"
+            ) from None
+    return table or None
+
+
+def _require_wavenumbers(spectra: list[Spectrum]) -> None:
+    for one in spectra:
+        if one.x_unit not in ("", "cm-1"):
+            raise InputError(f"an amide I analysis needs an axis in 1/cm, not in {one.x_unit}")
+
+
+def _report(result: AmideResult, source: str) -> str:
+    structure = replace(result.table(), notes=())
+    parts = ["".join(filter(str.isprintable, source)), structure.text(), result.band_table().text()]
+    if isinstance(result.fit, CoFitResult):
+        parts.append(f"SD_abs {result.fit.sd_abs:.3g}, SD_der {result.fit.sd_der:.3g}")
+    return "\n\n".join(parts)
+
+
+def _csv_rows(result: AmideResult) -> tuple[list[str], list[list[object]]]:
+    """A row for each class, named "total", and then one for each band."""
+    bands = list(map(asdict, result.bands))
+    totals = [
+        {"name": "total", "assignment": name, "percent": share, "percent_error": error}
+        for (name, share), error in zip(
+            result.structure.items(), result.uncertainty.values(), strict=True
+        )
+    ]
+    columns = list(bands[0])
+    return columns, [[row.get(column) for column in columns] for row in (*totals, *bands)]
