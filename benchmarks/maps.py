@@ -32,7 +32,6 @@ FITYK_LOAD = "reset\nset default_sigma = one\nset verbosity = -1\n@0 < '{path}'\
 FITYK_FIT = """%band = PseudoVoigt(height=~87, center=~1050, hwhm=~4.5, shape=~0.5)
 F = %band + Linear(~-80, ~0.1)
 fit
-print sum((y - F(x))^2), %band.height.error, %band.center.error, %band.hwhm.error, %band.shape.error
 """
 
 
@@ -72,17 +71,19 @@ class Fityk:
         paths = [folder / f"{i}.xy" for i in range(len(y))]
         for path, row in zip(paths, y, strict=True):
             np.savetxt(path, np.column_stack([X, row]), fmt="%.8g")
-        self.scripts = folder / "fit.fit", folder / "load.fit"
-        for script, fit in zip(self.scripts, (FITYK_FIT, ""), strict=True):
-            script.write_text("".join(FITYK_LOAD.format(path=path) + fit for path in paths))
-        self.times = []
+        self.paths, self.script, self.times = paths, folder / "script.fit", []
 
-    def run(self):
-        runs = [child_seconds("cfityk", "-n", "-I", "-q", script) for script in self.scripts]
-        self.times.append([used for used, _ in runs])
-        self.chisqr = np.loadtxt([line for line in runs[0][1].splitlines() if ">" not in line])[
-            :, 0
-        ]
+    def _run(self, commands):
+        self.script.write_text("".join(FITYK_LOAD.format(path=p) + commands for p in self.paths))
+        return child_seconds("cfityk", "-n", "-I", "-q", self.script)
+
+    def time(self):
+        stages = ("", FITYK_FIT, FITYK_FIT + "info errors\n")
+        self.times.append([self._run(commands)[0] / len(self.paths) for commands in stages])
+
+    def chisqr(self):
+        lines = self._run(FITYK_FIT + "print sum((y - F(x))^2)\n")[1].splitlines()
+        return np.array([float(line) for line in lines if ">" not in line])
 
 
 def start_up(engine, cache):
@@ -115,17 +116,18 @@ def compare(count, repeats, folder):
         loop = seconds(lambda: [model.fit(row, params, x=X) for row in y[:LMFIT_SPECTRA]])
         best["lmfit"] = min(best["lmfit"], loop / LMFIT_SPECTRA)
         if fityk:
-            fityk.run()
+            fityk.time()
 
     print(f"{'lmfit loop':24}{best['lmfit'] * 1e6:9.0f} µs")
     net = np.nan
     if fityk:
-        whole, loading = np.min(fityk.times, axis=0) / len(fityk.chisqr)
-        net = whole - loading
-        ours = fit_map(model, y[:FITYK_SPECTRA], params, x=X).chisqr
+        loading, fitting, with_errors = np.min(fityk.times, axis=0)
+        # The ratios below leave out fityk's error bars, which it computes only to print them.
+        net = fitting - loading
+        same = fityk.chisqr() < 1.001 * fit_map(model, y[:FITYK_SPECTRA], params, x=X).chisqr
         print(
-            f"{'fityk':24}{net * 1e6:9.0f} µs, beside {loading * 1e6:.0f} µs of reading; its "
-            f"chi-square is within 0.1 % of ours in {np.mean(fityk.chisqr < 1.001 * ours):.1%}"
+            f"{'fityk':24}{net * 1e6:9.0f} µs, {(with_errors - loading) * 1e6:.0f} with errors, "
+            f"beside {loading * 1e6:.0f} for reading; as good a fit in {same.mean():.1%}"
         )
     else:
         print("fityk skipped: cfityk is not installed")

@@ -21,7 +21,7 @@ def write_columns_csv(path: PathLike, columns: Mapping[str, NDArray[Any]]) -> No
 def _rows(columns: list[NDArray[Any]]) -> Iterator[tuple[Any, ...]]:
     for first in range(0, len(columns[0]), _ROWS_AT_A_TIME):
         pieces = [column[first : first + _ROWS_AT_A_TIME] for column in columns]
-        cells = [np.where(piece == piece, piece.astype(object), None).tolist() for piece in pieces]
+        cells = [np.ma.masked_where(piece != piece, piece).tolist() for piece in pieces]
         yield from zip(*cells, strict=True)
 
 

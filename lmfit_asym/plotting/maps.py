@@ -41,7 +41,8 @@ def plot_map(
         down, across, figsize=(4.4 * across, 3.5 * down + 0.3), layout="compressed", squeeze=False
     )
     for panel, name in zip(axes.flat, chosen, strict=False):
-        values, errors = columns[name], columns.get(f"{name}_stderr")
+        values: Any = columns[name]
+        errors = columns.get(f"{name}_stderr")
         if errors is not None:
             values = np.where(
                 (result.status.ravel() == "undetermined") & np.isnan(errors), np.nan, values

@@ -8,7 +8,9 @@ _THRESHOLD = 6.0
 _FLANK_THRESHOLD = 2.5
 # A band three points wide rises above its shoulders by less than they rise above its foot.
 _CONTRAST = 2.0
+_STEEPEST = 8.0
 _REACH = 10
+_WIDEST = 3
 _DEVIATION_PER_MEDIAN_BEND = 1.4826 / np.sqrt(6)
 
 
@@ -19,9 +21,11 @@ def find_spikes(y: Array) -> Mask:
     """
     spikes = np.zeros(y.shape, dtype=bool)
     size = y.shape[1]
-    if size <= _REACH + 2:
+    if size < _REACH + _WIDEST:
         return spikes
-    padded = np.pad(y, ((0, 0), (_REACH, _REACH)), mode="reflect")
+    # A full mirror would double the width of a spike at either end.
+    inner = y[:, ::-1]
+    padded = np.hstack([inner[:, -_REACH - _WIDEST : -_WIDEST], y, inner[:, _WIDEST:][:, :_REACH]])
     smooth = _median_of_five(padded[:, _REACH - 2 : 2 - _REACH])
     excess = y - smooth
     noise = _noise(y)
@@ -35,14 +39,14 @@ def find_spikes(y: Array) -> Mask:
     sharp = excess[rows, columns] > np.maximum(_THRESHOLD * local_noise, _CONTRAST * shoulders)
     # At either end, the mirror makes a peak of any steep slope.
     inward = np.where(columns < size / 2, 1, -1)
-    near, far = (y[rows, columns + inward * distance] for distance in (2, 4))
-    at_end = (columns < 2) | (columns >= size - 2)
-    sharp &= ~at_end | (y[rows, columns] - near > 2 * _CONTRAST * (near - far))
+    near, far = (y[rows, columns + inward * distance] for distance in (_WIDEST, 2 * _WIDEST))
+    at_end = (columns < _WIDEST) | (columns >= size - _WIDEST)
+    sharp &= ~at_end | (y[rows, columns] - near > _STEEPEST * np.abs(near - far))
     rows, columns = rows[sharp], columns[sharp]
     spikes[rows, columns] = True
     for side in (-1, 1):
         flank = np.clip(columns + side, 0, size - 1)
-        outer = np.minimum(*(y[rows, np.clip(flank + side * k, 0, size - 1)] for k in (1, 2)))
+        outer = np.minimum(*(padded[rows, _REACH + flank + side * k] for k in (1, 2)))
         raised = y[rows, flank] - np.maximum(foot[sharp], outer)
         touched = raised > _FLANK_THRESHOLD * local_noise[sharp]
         spikes[rows[touched], flank[touched]] = True

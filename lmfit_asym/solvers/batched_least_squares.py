@@ -6,7 +6,7 @@ itself, so its answer does not depend on the others.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ Products = Callable[[Array, Indices], Array]
 # The share of chi-square that a step must promise: this leaves 1e-5 * sqrt(points) standard
 # errors. A problem that crawls along a flat valley gets the looser ones, by iteration.
 _TOLERANCES = {0: 1e-10, 30: 1e-9, 60: 1e-8, 120: 1e-7}
+_HASTY_TOLERANCES = {0: 1e-10, 12: 1e-6, 40: 1e-5}
 _PATIENCE = 10
 # As a share of the range between two bounds.
 _NEAR = 1e-3
@@ -47,17 +48,19 @@ class Solutions:
     x: Array
     products: Array
     converged: Mask
+    #: Ended on one of the looser tolerances.
+    is_rough: Mask
 
     @property
     def chisqr(self) -> Array:
         return self.products[-1, -1]
 
     def take(self, chosen: Indices) -> "Solutions":
-        return Solutions(self.x[:, chosen], self.products[..., chosen], self.converged[chosen])
+        return Solutions(*_taken(chosen, self.x, self.products, self.converged, self.is_rough))
 
     def put(self, places: Indices, other: "Solutions") -> None:
         self.x[:, places], self.products[..., places] = other.x, other.products
-        self.converged[places] = other.converged
+        self.converged[places], self.is_rough[places] = other.converged, other.is_rough
 
 
 class Task(NamedTuple):
@@ -70,11 +73,14 @@ class Task(NamedTuple):
     floor: Array
     #: A search is given up if after a few iterations its sum is still above this.
     worth: Array
+    #: (parameters, problems): those that keep their start values.
+    frozen: Mask
+    #: Whether slow searches end early, which is enough to compare starts.
+    hasty: bool = False
 
     def only(self, chosen: Indices) -> "Task":
-        return self._replace(
-            problems=self.problems[chosen], floor=self.floor[chosen], worth=self.worth[chosen]
-        )
+        names = ("problems", "floor", "worth", "frozen")
+        return self._replace(**{name: getattr(self, name)[..., chosen] for name in names})
 
 
 def batched_least_squares(task: Task, start: Array) -> Solutions:
@@ -91,7 +97,7 @@ def _look_inside(task: Task, best: Solutions) -> None:
     limits = task.limits
     span = limits.upper - limits.lower
     pull = best.products[:-1, -1] ** 2 / best.chisqr
-    undecided = limits.reached(best.x) & np.isfinite(span) & best.converged
+    undecided = limits.reached(best.x) & np.isfinite(span) & best.converged & ~task.frozen
     undecided &= (pull <= 1e-8 * diagonal(best.products)[:-1]) & (best.chisqr <= task.worth)
     again = np.flatnonzero(undecided.any(axis=0))
     if again.size:
@@ -110,26 +116,27 @@ def _settle(task: Task, best: Solutions) -> None:
     again = np.flatnonzero((near & (best.x != nearest)).any(axis=0))
     if again.size:
         start = np.where(near, nearest, best.x)[:, again]
-        other = _descend(task.only(again), start, frozen=near[:, again])
+        other = _descend(task._replace(frozen=task.frozen | near).only(again), start)
         wins = np.flatnonzero(other.converged & (other.chisqr <= best.chisqr[again] * (1 + 1e-9)))
         best.put(again[wins], other.take(wins))
 
 
-def _descend(task: Task, start: Array, frozen: Mask | None = None) -> Solutions:
-    products, limits, problems, floor, worth = task
+def _descend(task: Task, start: Array) -> Solutions:
+    products, limits, problems, floor, worth, frozen, hasty = task
+    tolerances, any_frozen = _HASTY_TOLERANCES if hasty else _TOLERANCES, frozen.any()
     x = limits.clip(start)
     current = products(x, problems)
-    found = Solutions(np.empty_like(x), np.empty_like(current), np.zeros(problems.size, bool))
+    found = Solutions(np.empty_like(x), np.empty_like(current), *np.zeros((2, problems.size), bool))
     active = np.arange(problems.size)
     damping, scale = np.full(active.size, 1e-3), np.zeros_like(x)
     tolerance, budget = 0.0, 200 + 20 * len(x)
     for iteration in range(budget + 1):
-        tolerance = _TOLERANCES.get(iteration, tolerance)
+        tolerance = tolerances.get(iteration, tolerance)
         normal, gradient, chisqr = current[:-1, :-1], current[:-1, -1], current[-1, -1]
         curvature = diagonal(normal)
         scale = np.maximum(0.5 * scale, curvature)
         pivots = curvature + damping * scale
-        if frozen is not None:
+        if any_frozen:
             pivots[frozen[:, active]] = np.inf
         trial = _bounded_step(x, normal, gradient, pivots, limits)
         step = trial - x
@@ -144,10 +151,10 @@ def _descend(task: Task, start: Array, frozen: Mask | None = None) -> Solutions:
             ended |= chisqr > worth[active]
         if ended.any():
             done, going = np.flatnonzero(ended), np.flatnonzero(~ended)
-            found.put(active[done], Solutions(x, current, converged & usable).take(done))
-            x, trial, current, scale, damping, predicted, active = (
-                array.take(going, axis=-1)
-                for array in (x, trial, current, scale, damping, predicted, active)
+            is_rough = np.full(active.size, tolerance > tolerances[0])
+            found.put(active[done], Solutions(x, current, converged & usable, is_rough).take(done))
+            x, trial, current, scale, damping, predicted, active = _taken(
+                going, x, trial, current, scale, damping, predicted, active
             )
         if not active.size:
             break
@@ -180,12 +187,16 @@ def _bounded_step(x: Array, normal: Array, gradient: Array, pivots: Array, limit
         again = np.flatnonzero(stopped.any(axis=0))
         if not again.size:
             break
-        x, normal, gradient, pivots, lower, held, allowed, places = (
-            array.take(again, axis=-1)
-            for array in (x, normal, gradient, pivots, lower, held | stopped, allowed, places)
+        x, normal, gradient, pivots, lower, held, allowed, places = _taken(
+            again, x, normal, gradient, pivots, lower, held | stopped, allowed, places
         )
         base = np.where(held, allowed, x)
         rest = gradient - np.einsum("ijk,jk->ik", normal, base - x)
         wanted = base + solve(normal, rest, np.where(held, np.inf, pivots))
         trial[:, places] = allowed = np.minimum(np.maximum(wanted, lower), limits.upper)
     return trial
+
+
+def _taken(chosen: Indices, *arrays: Any) -> list[Any]:
+    """Indexing would put the problems first in memory, and make every later loop short."""
+    return [array.take(chosen, axis=-1) for array in arrays]

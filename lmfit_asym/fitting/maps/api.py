@@ -194,12 +194,15 @@ def run_map(
 
         def collect(span: slice, outcome: Outcome) -> None:
             for target, array in zip(whole.part(span), outcome, strict=True):
-                target[...] = array
+                np.copyto(target, array)  # type: ignore[arg-type]
             advance(span.stop - span.start)
 
         pending = []
         for span, saved in _saved_chunks(store, source, spans, whole):
-            pending.append(span) if saved is None else collect(span, saved)
+            if saved is None:
+                pending.append(span)
+            else:
+                collect(span, saved)
         if client is not None:
             finished = run_on_cluster(job, source, pending, client)
         elif workers > 1 and len(pending) > 1:

@@ -25,14 +25,20 @@ def covariances(
     As in a single fit, a parameter on a bound stays in wherever it has an effect of its own.
     No care is spent on a spectrum whose bands' parameters are all `lost`.
     """
+    counted = ~(lost & (fits.x == 0))
     normal = fits.products[:-1, :-1]
+    if not counted.all():
+        normal = normal * counted * counted[:, None]
     matrix, unknown = inverse(normal)
     on_bound = layout.limits.reached(fits.x)
     undetermined = unknown & ~on_bound
     inflation = diagonal(matrix) * diagonal(normal)
     sound = (unknown | ((inflation > 0.5) & (inflation < _ILL_CONDITIONED))).all(axis=0)
     for row in np.flatnonzero(~sound & ~lost.all(axis=0)):
-        jacobian = _jacobian(layout, fits.x[:, row]) * np.transpose(data.weights_of(row[None]))
+        jacobian = _jacobian(layout, fits.x[:, row]) * np.transpose(
+            data.weights_of(np.array([row]))
+        )
+        jacobian *= counted[:, row]
         if np.isfinite(jacobian.T @ jacobian).all():
             careful = inverse_normal(jacobian, on_bound[:, row])
             matrix[..., row], undetermined[:, row] = careful.matrix, careful.undetermined
@@ -104,7 +110,7 @@ def lost_parameters(layout: Layout, lost_bands: Mask, hopeless: Mask) -> Mask:
     if not layout.seats:
         lost[:] = hopeless
     elif lost_bands.any():
-        lost = feeds.any(axis=0)[:, None] & ~(feeds.T @ ~lost_bands)
+        lost = (feeds.sum(axis=0) > 0)[:, None] & ~(feeds.T @ ~lost_bands)
         roaming = feeds @ (lost & ~layout.linear[:, None])
         lost &= feeds.T @ roaming
         # A baseline that was fitted beside nothing but such bands means nothing either.

@@ -84,6 +84,11 @@ class Layout:
         self.linear = self.amplitudes | self.variables(self.power_slots.tolist())
         linear_slots = [*(seat.slots[0] for seat in self.seats), *self.power_slots]
         self.linear &= ~np.delete(self.feeds, linear_slots, axis=0).any(axis=0)
+        #: Amplitudes that may be zero, of bands with more to fit than their size.
+        self.optional = self.variables(
+            [seat.slots[0] for seat in self.seats if self.varying[list(seat.slots[1:])].any()]
+        )
+        self.optional &= (parameters.lower <= 0) & (parameters.upper >= 0)
         self.reported = _with_derived(model, params)
         #: (reported names, free parameters): which rests on which.
         self.rests_on = np.array(

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...arrays import Array, Indices
+from ...arrays import Array, Indices, Mask
+from ...solvers.batched_algebra import diagonal, inverse
 from ...solvers.batched_least_squares import Solutions, Task, batched_least_squares
 from .equations import Equations
 from .starts import Starts
@@ -17,55 +18,65 @@ class Search:
 
     def __init__(self, equations: Equations, starts: Starts, ndata: Array) -> None:
         self._equations, self._starts, self._ndata = equations, starts, ndata
+        self._layout = equations.layout
         self._y, weights = equations.data
         weighted = self._y if weights is None else self._y * weights
         self._floor = 1e-28 * np.einsum("ij,ij->i", weighted, weighted)
 
     def run(self) -> tuple[Solutions, Verdict]:
         starts, y = self._starts, self._y
-        bands = len(starts.layout.seats)
+        several = len(self._layout.seats) > 1
         first = starts.nearby(y)
         self._best, self._verdict = self._fit(first, np.arange(len(y)))
         verdict = self._verdict
 
         moved = (first != starts.given(1)).any(axis=0)
-        rows = np.flatnonzero(verdict.doubtful & moved)
+        rows = np.flatnonzero(verdict.doubtful & moved & (several | ~verdict.barren))
         self._try(starts.given(rows.size), rows)
-        if bands > 1:
-            rows = np.flatnonzero(verdict.doubtful & ~verdict.barren)
-            self._try(starts.given(rows.size), rows, rescale=False)
-            rows = np.flatnonzero(verdict.doubtful)
-            together = starts.as_one(y[rows])
-            new = (together != first[:, rows]).any(axis=0) & (together != starts.given(1)).any(
-                axis=0
-            )
-            self._try(together[:, new], rows[new])
+        if several:
+            self._try_patterns(first)
         rows = np.flatnonzero(np.isin(verdict.status, _UNUSABLE))
         if rows.size:
             self._try_promising(*starts.anywhere(y[rows]), rows)
-        if bands > 1:
-            for band in range(bands):
-                rows = np.flatnonzero(verdict.lost[band] & ~verdict.barren)
-                if rows.size:
-                    fresh, gain = starts.reseated(band, self._best.x[:, rows], y[rows])
-                    self._try_promising(fresh, gain, rows)
+        if several:
+            self._reseat()
+            self._prune()
             self._uncross()
+        self._polish()
         return self._best, verdict
 
-    def _fit(self, start: Array, rows: Indices, rescale: bool = True) -> tuple[Solutions, Verdict]:
-        equations, floor = self._equations, self._floor[rows]
-        rescaled, bare = equations.with_best_amplitudes(start, rows)
+    def _fit(self, start: Array, rows: Indices) -> tuple[Solutions, Verdict]:
+        """A hasty fit from these bands, at the sizes that suit each spectrum."""
+        start, bare = self._equations.with_best_amplitudes(start, rows)
         # A search that stays near what the baseline alone leaves is chasing noise.
-        worth = bare / (1 + SIGNIFICANT / 3 / self._ndata[rows])
-        task = Task(equations, equations.layout.limits, rows, floor, worth)
-        fits = batched_least_squares(task, rescaled if rescale else start)
-        return fits, judge(equations, self._starts, fits, rows, self._ndata[rows], 1e4 * floor)
+        return self._solve(start, rows, bare / (1 + SIGNIFICANT / 2 / self._ndata[rows]))
 
-    def _try(self, start: Array, rows: Indices, rescale: bool = True) -> None:
-        """Fit again, and keep what is better."""
-        if not rows.size:
-            return
-        fits, verdict = self._fit(start, rows, rescale)
+    def _continue(
+        self, start: Array, rows: Indices, hasty: bool = True
+    ) -> tuple[Solutions, Verdict]:
+        """A fit from exactly `start`, in which a band of zero amplitude stays out."""
+        left_out = (start == 0) & self._layout.optional[:, None]
+        return self._solve(start, rows, np.full(rows.size, np.inf), left_out, hasty)
+
+    def _solve(
+        self,
+        start: Array,
+        rows: Indices,
+        worth: Array,
+        frozen: Mask | None = None,
+        hasty: bool = True,
+    ) -> tuple[Solutions, Verdict]:
+        frozen, floor = np.zeros(start.shape, bool) if frozen is None else frozen, self._floor[rows]
+        task = Task(self._equations, self._layout.limits, rows, floor, worth, frozen, hasty)
+        fits = batched_least_squares(task, start)
+        ndata = self._ndata[rows]
+        return fits, judge(self._equations, self._starts, fits, rows, ndata, 1e4 * floor)
+
+    def _try(self, start: Array, rows: Indices) -> None:
+        if rows.size:
+            self._keep_better(*self._fit(start, rows), rows)
+
+    def _keep_better(self, fits: Solutions, verdict: Verdict, rows: Indices) -> None:
         old_chisqr, old_status = self._best.chisqr[rows], self._verdict.status[rows]
         is_ok, was_ok = verdict.status == Status.OK, old_status == Status.OK
         # The margin keeps rounding from choosing between two visits to one minimum.
@@ -74,25 +85,78 @@ class Search:
         wins &= fits.converged | ~self._best.converged[rows] | (fits.chisqr < 0.999 * old_chisqr)
         wins |= is_ok & self._verdict.spiked[rows]
         wins |= fits.converged & (old_status == Status.FAILED) & (fits.chisqr < 1.001 * old_chisqr)
-        self._adopt(fits, verdict, rows, np.flatnonzero(wins))
+        self._adopt(fits, verdict, rows, wins)
 
     def _try_promising(self, start: Array, gain: Array, rows: Indices) -> None:
         # The filters know only the weights that all spectra share.
-        weights = self._equations.data.weights_of(rows)
-        gain = gain * np.mean(weights**2 + 0 * self._starts.weights, axis=-1)
-        gain /= np.mean(self._starts.weights**2)
-        chosen = ~(gain < SIGNIFICANT / 3 * self._verdict.variance[rows])
+        shared, own = self._starts.weights, self._equations.data.weights_of(rows)
+        gain = gain * np.mean(own**2 + 0 * shared, axis=-1) / np.mean(shared**2)
+        chosen = ~(gain < SIGNIFICANT / 2 * self._verdict.variance[rows])
         self._try(start[:, chosen], rows[chosen])
+
+    def _try_patterns(self, first: Array) -> None:
+        """The amplitudes as given, and all bands shifted as one."""
+        starts, verdict = self._starts, self._verdict
+        rows = np.flatnonzero(verdict.doubtful & ~verdict.barren)
+        if rows.size:
+            unlimited = np.full(rows.size, np.inf)
+            self._keep_better(*self._solve(starts.given(rows.size), rows, unlimited), rows)
+            together = starts.as_one(self._y[rows])
+            is_new = (together != first[:, rows]).any(axis=0)
+            is_new &= (together != starts.given(1)).any(axis=0)
+            self._try(together[:, is_new], rows[is_new])
+
+    def _reseat(self) -> None:
+        for band in range(len(self._layout.seats)):
+            rows = np.flatnonzero(self._verdict.lost[band] & ~self._verdict.barren)
+            if rows.size:
+                start = self._best.x[:, rows]
+                self._try_promising(*self._starts.reseated(band, start, self._y[rows]), rows)
+
+    def _prune(self) -> None:
+        """Drop the bands, weakest first, without which their neighbours fit as well.
+
+        Where one band is absent, it tends to take a share of another, and both come out wrong.
+        """
+        layout, best, verdict = self._layout, self._best, self._verdict
+        amplitudes = layout.variable_of[[seat.slots[0] for seat in layout.seats]]
+        optional = (amplitudes >= 0) & layout.optional[amplitudes]
+        untested = optional[:, None] & ~verdict.barren
+        rows = np.flatnonzero(untested.any(axis=0))
+        while rows.size:
+            fits = best.take(rows)
+            variances = diagonal(inverse(fits.products[:-1, :-1], ridge=1e-13)[0])[amplitudes]
+            sizes = fits.x[amplitudes] ** 2
+            allowance = SIGNIFICANT * verdict.variance[rows]
+            suspects = untested[:, rows] & (sizes > 0) & (sizes < 4 * allowance * variances)
+            suspects &= self._starts.overlapping(fits.x)
+            weakest = np.where(suspects, verdict.gains[:, rows], np.inf).argmin(axis=0)
+            chosen = np.flatnonzero(suspects.any(axis=0))
+            rows, weakest, fits = rows[chosen], weakest[chosen], fits.take(chosen)
+            if rows.size:
+                untested[weakest, rows] = False
+                fits.x[amplitudes[weakest], np.arange(rows.size)] = 0.0
+                smaller, judged = self._continue(fits.x, rows)
+                as_good = smaller.chisqr < fits.chisqr + allowance[chosen]
+                self._adopt(smaller, judged, rows, as_good & smaller.converged)
 
     def _uncross(self) -> None:
         best = self._best
         swapped = self._starts.uncrossed(best.x, self._verdict.hwhm, self._verdict.lost)
         rows = np.flatnonzero((swapped != best.x).any(axis=0) & best.converged)
         if rows.size:
-            fits, verdict = self._fit(swapped[:, rows], rows, rescale=False)
-            as_good = fits.chisqr <= best.chisqr[rows] * (1 + 1e-6) + self._floor[rows]
-            self._adopt(fits, verdict, rows, np.flatnonzero(as_good & fits.converged))
+            fits, verdict = self._continue(swapped[:, rows], rows)
+            as_good = fits.chisqr <= best.chisqr[rows] * (1 + 1e-5) + self._floor[rows]
+            self._adopt(fits, verdict, rows, as_good & fits.converged)
 
-    def _adopt(self, fits: Solutions, verdict: Verdict, rows: Indices, chosen: Indices) -> None:
+    def _polish(self) -> None:
+        """Finish the slow fits, except where a lost band would wander for ever."""
+        rows = np.flatnonzero(self._best.is_rough & ~self._verdict.lost.any(axis=0))
+        if rows.size:
+            fits, verdict = self._continue(self._best.x[:, rows], rows, hasty=False)
+            self._adopt(fits, verdict, rows, np.ones(rows.size, dtype=bool))
+
+    def _adopt(self, fits: Solutions, verdict: Verdict, rows: Indices, wins: Mask) -> None:
+        chosen = np.flatnonzero(wins)
         self._best.put(rows[chosen], fits.take(chosen))
         self._verdict.put(rows[chosen], verdict, chosen)

@@ -167,6 +167,13 @@ class Starts:
         fresh = np.where(layout.variables(list(slots))[:, None], self.given(1), variables)
         return fresh, self._single[band].seat(fresh, y - rest)
 
+    def overlapping(self, variables: Array) -> Mask:
+        """(bands, n): those that now lie on another, by their given widths."""
+        slots = [seat.slots[1] for seat in self.layout.seats]
+        centers = self.layout.arguments.values(variables.T).T[slots]
+        reach = _OVERLAP * (self.hwhm + self.hwhm[:, None])
+        return (np.abs(centers - centers[:, None]) < reach[..., None]).sum(axis=0) > 1
+
     def uncrossed(self, variables: Array, hwhm: Array, lost: Mask) -> Array:
         """Swap back bands of one shape that have taken each other's places.
 

@@ -30,6 +30,8 @@ class Verdict:
     #: (bands, n): absent or stray.
     lost: Mask
     hwhm: Array
+    #: (bands, n): by how much each lowers chi-square.
+    gains: Array
     #: Some band sits on a spike.
     spiked: Mask
     #: Another start may find a lower minimum.
@@ -84,7 +86,7 @@ def judge(
     doubtful |= (each < _SECURE * variance).any(axis=0)
     lost = absent | strays | nothing
     spiked, barren = (spikes & ~absent).any(axis=0), together <= SIGNIFICANT / 2 * variance
-    return Verdict(status, lost, hwhm, spiked, doubtful, barren, variance)
+    return Verdict(status, lost, hwhm, each, spiked, doubtful, barren, variance)
 
 
 def _gains(normal: Array, amplitudes: Array) -> tuple[Array, Array]:
@@ -93,6 +95,9 @@ def _gains(normal: Array, amplitudes: Array) -> tuple[Array, Array]:
     An amplitude's error bar would not do: it is large for any band that overlaps another.
     """
     count = len(amplitudes)
+    # A band that is left out must not stand in for its neighbour.
+    bands, spectra = np.nonzero(amplitudes == 0)
+    normal[bands, :, spectra] = normal[:, bands, spectra] = 0.0
     covariance, unused = inverse(normal, ridge=1e-12)
     each = np.where(unused[:count], 0.0, amplitudes**2 / diagonal(covariance)[:count])
     if count == 1:
