@@ -65,7 +65,7 @@ def main():
             seconds, output, peak = with_peak_memory(y[:size])
             print(
                 f"{size:8} spectra: {seconds:5.1f} s, {seconds / size * 1e6:.1f} µs each; "
-                f"{(peak - output) / 1e6:.0f} MB beyond the input and {output / 1e6:.0f} MB of output"
+                f"{(peak - output) / 1e6:.0f} MB beside the input and {output / 1e6:.0f} MB output"
             )
         starting = timed(y[:100], engine="numba", workers=2, chunk_size=10)[0]
         print(f"starting two workers: {starting:.1f} s, once")

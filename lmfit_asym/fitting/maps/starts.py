@@ -40,12 +40,16 @@ class Bank:
             ladder = np.geomspace(min(narrowest, span / 8), span / 8, 6)
             stretches = [1.0, *(ladder / hwhm)]
         else:
-            stretches = [1.0, 0.5, 2.0]
+            # Stretched, overlapping bands can start too much alike; a second search is without.
+            stretches = [1.0] if wide else [1.0, 0.5, 2.0]
         if not wide:
             low, high = max(low, -_REACH * hwhm), min(high, _REACH * hwhm)
         candidates, credits = [], []
         for stretch in stretches if widths.any() else [1.0]:
-            step = max((1.0 if wide else 0.6) * stretch * hwhm, (high - low) / _MOST_SHIFTS)
+            step = max(
+                (0.6 if stretch == 1 or not wide else 1.0) * stretch * hwhm,
+                (high - low) / _MOST_SHIFTS,
+            )
             counts = np.arange(np.ceil(low / step), np.floor(high / step) + 1)
             shifts = step * counts if motion.any() and counts.size else np.zeros(1)
             stretched = np.where(widths, stretch * layout.start, layout.start)

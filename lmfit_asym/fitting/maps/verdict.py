@@ -1,7 +1,7 @@
 """Whether the bands of a finished fit are real."""
 
 from dataclasses import dataclass, fields
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class Verdict:
     hwhm: Array
     #: (bands, n): by how much each lowers chi-square.
     gains: Array
-    #: Some band sits on a spike.
+    #: Some band sits on a spike, or cancels another.
     spiked: Mask
     #: Another start may find a lower minimum.
     doubtful: Mask
@@ -72,6 +72,8 @@ def judge(
     absent = ~(each > SIGNIFICANT * variance)
     hwhm = half_widths(layout, arguments)
     spikes, strays = _strays(starts, arguments, hwhm)
+    spikes |= _cancelling(starts, arguments, hwhm)
+    strays |= spikes
     strays |= _runaways(starts, arguments, absent | strays)
 
     status = np.full(rows.size, Status.OK.value)
@@ -146,3 +148,14 @@ def _runaways(starts: Starts, arguments: Array, lost: Mask) -> Mask:
             moved_more = np.abs(shifts[i]) > np.abs(shifts[j])
             runaways[i] |= ~lost[j] & moved_more & (np.abs(shifts[i] - shifts[j]) > allowed)
     return runaways
+
+
+def _cancelling(starts: Starts, arguments: Array, hwhm: Array) -> Mask:
+    """Pairs that were given one sign, and now lie in one place with opposite ones."""
+    cancelling = np.zeros(hwhm.shape, dtype=bool)
+    for (i, one), (j, other) in combinations(enumerate(starts.layout.seats), 2):
+        sizes = [one.slots[0], other.slots[0]]
+        flipped = arguments[:, sizes].prod(axis=1) * starts.arguments[sizes].prod() < 0
+        distance = np.abs(arguments[:, one.slots[1]] - arguments[:, other.slots[1]])
+        cancelling[[i, j]] |= flipped & (distance < np.minimum(hwhm[i], hwhm[j]) / 2)
+    return cancelling
