@@ -1,6 +1,6 @@
 """The global search beside its peers, on the paper's test function and on crowded spectra.
 
-Run: python benchmarks/search.py [rastrigin | dmso | crowded] [--runs N]
+Run: python benchmarks/search.py [dmso | rastrigin | crowded] [--runs N]
 """
 
 import argparse
@@ -126,13 +126,12 @@ def crowded(runs):
 def main():
     parts = {"rastrigin": (rastrigin, 20), "dmso": (dmso, 20), "crowded": (crowded, 4)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", nargs="?", choices=parts)
+    parser.add_argument("part", nargs="?", choices=parts, default="dmso")
     parser.add_argument("--runs", type=int)
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    for name, (part, runs) in parts.items():
-        if args.part in (None, name):
-            part(args.runs or runs)
+    part, runs = parts[args.part]
+    part(args.runs or runs)
 
 
 if __name__ == "__main__":

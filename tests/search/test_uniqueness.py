@@ -119,6 +119,16 @@ def test_like_bands_of_a_users_function_are_found_by_name():
     assert check.unique and check.spans["c1"] == pytest.approx((30, 30), abs=0.1)
 
 
+def test_a_minimum_that_no_restart_finds_is_unconfirmed():
+    def needle(x, key=0.0):
+        return np.exp(-((key - 1e6) ** 2)) * x
+
+    model = lmfit.Model(needle)
+    start = model.make_params(key={"value": 1e6 + 0.5, "min": 0, "max": 1e7})
+    result = lmfit_asym.fit(model, 0.8 * X + NOISE, start, x=X)
+    assert check_uniqueness(result, starts=2, seed=0).status == "unconfirmed"
+
+
 def test_data_without_noise():
     check = check_uniqueness(one_band(bell(25)), starts=4, seed=0)
     assert check.unique and check.adequate

@@ -14,7 +14,7 @@ from .band_layout import seats_of
 Unit = dict[tuple[int, str], int]
 
 
-def _units_by_name(names: list[str]) -> Iterator[list[Unit]]:
+def units_by_name(names: list[str]) -> Iterator[list[Unit]]:
     """Of a user's function only the names are known: ``amp1, cen1`` or ``low_amp, low_cen``."""
     for pattern in (r"\d+", r"^[^_]+_"):
         units: dict[str, Unit] = {}
@@ -39,7 +39,7 @@ def _families(problem: Any) -> Iterator[list[Unit]]:
             whole.setdefault(prefix, {}).update(unit)
     yield list(whole.values())
     if not whole:
-        yield from _units_by_name(problem.parameters.free_names)
+        yield from units_by_name(problem.parameters.free_names)
     if len(parts) > 1:
         uses = np.bincount(np.concatenate([indices for _, indices in parts]))
         for own in each:

@@ -95,7 +95,7 @@ def _is_plain_spectrum(result: ModelResult, params: Parameters) -> bool:
     if type(result.model)._residual is not Model._residual or np.ndim(result.data) != 1:
         return False
     arrays = [result.data, result.userkws.get(axis_name(result.model))]
-    arrays += [] if result.weights is None else [result.weights]
+    arrays += [] if result.weights is None else [np.ones(np.shape(result.data)) * result.weights]
     with np.errstate(all="ignore"):
         arrays.append(result.model.eval(params, **result.userkws))
     return all(

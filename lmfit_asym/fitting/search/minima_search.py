@@ -22,6 +22,8 @@ class MinimaSearch:
         self.moves, self.landscape, self.progress = moves, moves.landscape, ProgressLine(progress)
         #: Every distinct minimum met, lowest first; most are only roughly converged.
         self.minima: list[Solution] = []
+        #: The search whose progress is shown, if this one is a part of another.
+        self.leader = self
         problem = self.landscape.problem
         target = problem.transform(problem.data) if isinstance(problem, Problem) else np.zeros(1)
         self._rounding = 1e-24 * float(target @ target)
@@ -42,7 +44,7 @@ class MinimaSearch:
         self.show_progress()
 
     def show_progress(self) -> None:
-        self.progress.update(search_status(self.landscape.budget.nfev, self.lowest))
+        self.leader.progress.update(search_status(self.landscape.budget.nfev, self.leader.lowest))
 
     def try_start(self, start: Array) -> None:
         """Descend for as long as the start looks promising."""
@@ -65,6 +67,7 @@ class MinimaSearch:
             if self.lowest <= self._rounding:
                 return
             line = MinimaSearch(self.moves)
+            line.leader = self
             try:
                 line.breed(LINE_PATIENCE)
             finally:

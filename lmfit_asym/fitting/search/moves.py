@@ -7,6 +7,7 @@ from ...solvers.least_squares import Solution
 from ...solvers.separable import Elimination
 from .band_layout import Seat, seats_of
 from .landscape import Landscape
+from .like_bands import units_by_name
 
 
 class Moves:
@@ -14,6 +15,11 @@ class Moves:
 
     def __init__(self, landscape: Landscape) -> None:
         self.landscape, self.box, self.rng = landscape, landscape.box, landscape.rng
+        families = units_by_name(landscape.problem.parameters.free_names)
+        #: Parameters whose names suggest that they are the terms of a sum.
+        self._units = max(
+            ([unit for unit in units if len(unit) > 1] for units in families), key=len
+        )
 
     @property
     def patience(self) -> int:
@@ -25,6 +31,8 @@ class Moves:
         return self._best_of(self.box.scattered(int(self.rng.choice([2, 30]))))
 
     def child(self, parent: Solution) -> Array:
+        if len(self._units) > 1 and self.rng.random() < 0.7:
+            return self._one_term_moved(parent.x)
         kind = self.rng.random()
         if kind < 0.3:
             return self.fresh()
@@ -37,6 +45,16 @@ class Moves:
         if kind < 0.75:
             return np.where(chosen, self.box.scattered(1), parent.x)[0]
         return self.box.jumps(parent.x, chosen)[0]
+
+    def _one_term_moved(self, theta: Array) -> Array:
+        """One term drawn anew, or put close to another."""
+        unit, host = (self._units[i] for i in self.rng.permutation(len(self._units))[:2])
+        points, own = np.tile(theta, (int(self.rng.choice([1, 8])), 1)), list(unit.values())
+        points[:, own] = self.box.scattered(len(points))[:, own]
+        if self.rng.random() < 0.4:
+            for role in unit.keys() & host.keys():
+                points[:, unit[role]] += 0.85 * (theta[host[role]] - points[:, unit[role]])
+        return self._best_of(np.clip(points, self.box.lower, self.box.upper))
 
     def _best_of(self, points: Array) -> Array:
         return points[np.argmin(self.landscape.chisqr(points))]
