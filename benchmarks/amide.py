@@ -59,8 +59,8 @@ def random_protein(rng):
 
 
 def table1(_):
-    sys.path.insert(0, str(ROOT / "tests"))
-    from amide.paper_fit import worst_area_error
+    sys.path.insert(0, str(ROOT / "tests" / "amide"))
+    from paper_fit import worst_area_error
 
     print("Table 1, the paper's procedure: median worst area error of 20 draws, in points")
     for noise in (1e-5, 3e-5):

@@ -48,8 +48,8 @@ class Bands(NamedTuple):
     amplitudes: Array
     #: Inside the fit range.
     areas: Array
-    #: How far each position could move in this one minimum.
-    position_errors: Array
+    #: How far position, half width and Gauss fraction could move in this one minimum: (3, bands).
+    errors: Array
     cost: float
 
 
@@ -65,12 +65,15 @@ class Decomposer:
         spline = CubicSpline(self._knots, np.eye(self._knots.size))
         columns = np.column_stack([np.ones(x.size), x - x.mean(), spline(x), points.data])
         # The first two rows of the triangle belong to the line, and the last to no parameter.
-        triangle = np.linalg.qr(points.operator @ columns, mode="r")[2 : 2 + self._knots.size, 2:]
-        triangle *= np.sqrt(part.step)
+        triangle = np.asarray(np.linalg.qr(points.operator @ columns, mode="r"))
+        triangle = triangle[2 : 2 + self._knots.size, 2:] * np.sqrt(part.step)
         self._operator, self._target = triangle[:, :-1], triangle[:, -1]
         low, high = points.fit_range
         faded = [(low <= _LOW_END[0]) / _LOW_END[1], (high >= _HIGH_END[0]) / _HIGH_END[1]]
         self._at_ends = spline([low, high]) * np.array(faded)[:, None]
+        kernel = points.second_derivative[[points.inside.size // 2]].toarray()[0]
+        #: The most by which the co-fit's residual amplifies noise of any frequency.
+        self.noise_gain = float(np.hypot(1, weight * np.abs(np.fft.rfft(kernel)).max()))
         self._integral = spline.integrate(low, high)
         self._total_area = float(np.maximum(part.above_chord(), 0).sum()) * part.step
 
@@ -119,7 +122,9 @@ class Decomposer:
             ftol=ftol, max_nfev=100,
         )  # fmt: skip
         _, jacobian, amplitudes, areas = solve(solution.x)
-        errors = np.sqrt(np.linalg.inv(jacobian.T @ jacobian).diagonal()[:count])
+        errors = np.sqrt(np.linalg.inv(jacobian.T @ jacobian).diagonal()).reshape(3, count)
         position, log_width, logit = solution.x.reshape(3, count)
+        width, fraction = np.exp(log_width), expit(logit)
+        errors[1:] *= [width, fraction * (1 - fraction)]
         cost = solution.chisqr - float(offsets @ offsets)
-        return Bands(position, np.exp(log_width), expit(logit), amplitudes, areas, errors, cost)
+        return Bands(position, width, fraction, amplitudes, areas, errors, cost)

@@ -16,6 +16,9 @@ _FITS = 128
 # up to 0.2 % of the peak, and twice that in the weighted derivative. Being smooth over some ten
 # points, they weigh as much as this white noise at points 1/cm apart.
 _MODEL_ERROR = 0.01
+# Nor by less than this many times the noise, which so moves the mean by only a small part of
+# its uncertainty.
+_NOISE_MARGIN = 4.0
 # The one fit that is shown follows the spectrum this much more closely.
 _TIGHTENING = 0.2
 # Keeps a shown band's rounded position in its class, in 1/cm.
@@ -34,7 +37,8 @@ class Ensemble:
     ) -> None:
         """`noise` is that of points 1/cm apart, for a band of height 1."""
         self._decomposer, self._priors, self._assignment = decomposer, priors, assignment
-        self._noise, self._tolerance = noise, float(np.hypot(noise, _MODEL_ERROR))
+        noise *= decomposer.noise_gain
+        self._tolerance = float(np.hypot(_NOISE_MARGIN * noise, _MODEL_ERROR))
         points = qmc.Sobol(priors.dimensions, seed=0).random(_FITS).clip(1e-4, 1 - 1e-4)
         self.fits = [decomposer.fit(priors.at(point), self._tolerance) for point in points]
         if not all(fit.areas @ assignment.membership(fit.positions).sum(1) for fit in self.fits):
@@ -45,7 +49,7 @@ class Ensemble:
 
     def _shares(self, fit: Bands) -> tuple[Array, Array]:
         """Their mean and variance in one fit, where a band near a limit may be in either class."""
-        chances = self._assignment.membership(fit.positions, fit.position_errors)
+        chances = self._assignment.membership(fit.positions, fit.errors[0])
         percent = 100 * fit.areas / (fit.areas @ chances).sum()
         return percent @ chances, percent**2 @ (chances * (1 - chances))
 
@@ -68,6 +72,5 @@ class Ensemble:
         membership = self._assignment.membership(positions).T
         wanted = self.shares * membership.any(axis=1)
         balance = membership - np.outer(wanted / (wanted.sum() or 1), membership.sum(axis=0))
-        tolerance = float(np.hypot(2 * self._noise, _TIGHTENING * _MODEL_ERROR))
         confined = replace(prior, lower=lower, upper=upper)
-        return self._decomposer.fit(confined, tolerance, balance, ftol=1e-4)
+        return self._decomposer.fit(confined, _TIGHTENING * self._tolerance, balance, ftol=1e-4)

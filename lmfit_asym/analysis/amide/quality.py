@@ -48,7 +48,7 @@ def assess(
     expected = white if clear is None else float(clear.std())
     if lines is None:
         notes.append(Note("The data end too soon above 1720 1/cm to check for water vapour."))
-    elif lines.std() > max(2.5 * expected, _HARMLESS / np.sqrt(derivatives.step)):
+    elif lines.std() > max(2 * expected, _HARMLESS / np.sqrt(derivatives.step)):
         text = (
             "The derivatives show sharp lines above 1720 1/cm, which usually are water vapour. "
             "Its lines also lie under amide I, where they pass for bands and bias a co-fit: "

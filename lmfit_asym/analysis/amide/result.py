@@ -35,7 +35,9 @@ class AmideBand:
 
 
 def _rounded(value: float | None, error: float | None) -> str | None:
-    return None if value is None else f"{value:.1f} ± {error:.1f}"
+    if value is None or error is None:
+        return None
+    return f"{value:.1f} ± {max(error, 0.1):.1f}"
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -42,6 +42,7 @@ class ShownFit:
         kept = order[bands.areas[order] > _NEGLIGIBLE * bands.areas.sum()]
         self._origins = [prior.origins[i] for i in kept]
         self._forms = np.array([bands.positions, bands.hwhm, bands.gauss_fractions])[:, kept]
+        self._own_errors = bands.errors[:, kept]
         self._names = [f"b{i + 1}" for i in range(kept.size)]
         self._ensemble = ensemble
         self.fit = self._fit(traces, bands.amplitudes[kept], fit_range, weight)
@@ -104,6 +105,8 @@ class ShownFit:
         others = np.array([self._counterparts(fit, assignment) for fit in self._ensemble.fits])
         squares = np.ma.masked_invalid((others - np.vstack([self._forms, percent])) ** 2)
         errors = np.sqrt(squares.mean(axis=0).filled(np.nan))
+        # Where all fits agree, what is left is the play within this one.
+        errors[:3] = np.fmax(errors[:3], self._own_errors)
         self._replace_errors(errors[:3], errors[3] / np.maximum(percent, 1e-9))
 
         amplitudes, (positions, hwhm, fractions) = self._amplitudes.mean(axis=0), self._forms
@@ -130,7 +133,7 @@ class ShownFit:
         """With the forms held, lmfit's errors would be those of the noise alone: far too small."""
 
         def errors_of(params: Parameters) -> dict[str, float]:
-            errors = {}
+            errors: dict[str, float] = {}
             for name, form, share in zip(self._names, of_forms.T, relative, strict=True):
                 own = dict(zip(_FORM, form, strict=True))
                 own |= {"position": form[0], "fwhm": 2 * form[1]}
