@@ -2,12 +2,15 @@
 
 from importlib.metadata import version as _version
 
+from .analysis.amide import AMIDE_ASSIGNMENT, analyze_amide
 from .analysis.auto import auto_fit
 from .analysis.compare import compare_shapes
 from .errors import FitWarning, InputError, MissingExtraError, ReadError
 from .fitting.cofit import CoFitResidual, cofit
 from .fitting.intervals import confidence_intervals
+from .fitting.maps import fit_map
 from .fitting.series import SeriesResidual, fit_series
+from .fitting.uniqueness import check_uniqueness
 from .fitting.weight_scan import scan_cofit_weight
 from .io.reading import Spectra, Spectrum, read_spectra, read_spectrum
 from .io.results import load_result, save_result
@@ -25,9 +28,11 @@ from .models.hot_bands import HotBandModel
 from .models.model_fit import fit
 from .plotting.fit import plot_fit
 from .registration import register as _register
+from .solvers.random_search import random_search
 
 __version__ = _version("lmfit-asym")
 __all__ = [
+    "AMIDE_ASSIGNMENT",
     "CabanaSandorfyModel",
     "CauchyGaussModel",
     "CoFitResidual",
@@ -46,14 +51,18 @@ __all__ = [
     "Spectrum",
     "StancikModel",
     "StraussSymonsModel",
+    "analyze_amide",
     "auto_fit",
+    "check_uniqueness",
     "cofit",
     "compare_shapes",
     "confidence_intervals",
     "fit",
+    "fit_map",
     "fit_series",
     "load_result",
     "plot_fit",
+    "random_search",
     "read_spectra",
     "read_spectrum",
     "save_result",

@@ -13,6 +13,7 @@ from lmfit.model import ModelResult
 from .fitting.search.method import METHOD, minimize_by_random_search
 from .lineshapes.quantities import band_quantity
 from .models import bands
+from .models.correlation import KuboModel
 from .problem.objective import Objective
 from .problem.propagation import Propagation
 
@@ -24,6 +25,7 @@ _MODELS = {
     "Cauchy-Gauss": bands.CauchyGaussModel,
     "Strauss-Symons": bands.StraussSymonsModel,
     "Gauss-Lorentz Sum": bands.GaussLorentzSumModel,
+    "Kubo": KuboModel,
 }
 _SYMBOL = band_quantity.__name__
 

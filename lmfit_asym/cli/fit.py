@@ -2,13 +2,13 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
 
 from lmfit.model import ModelResult
 
 from ..analysis.auto import finish_automatic
 from ..fitting.cofit import CoFitResult, cofit
 from ..fitting.intervals import Intervals
+from ..fitting.uniqueness import Uniqueness, check_uniqueness
 from ..io.reading import Spectrum
 from ..io.recipes import write_recipe
 from ..io.results import save_result
@@ -29,7 +29,7 @@ from .output import add_output_options, axis_labels, check_outputs, emit
 from .points import read_one
 from .preprocessing import add_preprocessing_options, preprocess
 from .reading import add_reading_options
-from .report import fit_record, fit_table, fit_text, names_by_component
+from .report import fit_record, fit_table, fit_text, names_by_component, uniqueness_record
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
@@ -65,8 +65,8 @@ def run(args: argparse.Namespace) -> int:
         save_result(result, args.save)
     if args.save_recipe:
         write_recipe(plan.recipe_at(model, result.params), args.save_recipe)
-    uniqueness = None
-    intervals = intervals_for(result, args, plan.seed, names=None)
+    uniqueness = check_uniqueness(result, seed=plan.seed) if args.check_unique else None
+    intervals = intervals_for(result, args, plan.seed)
     return present(result, spectrum, Path(args.file).name, args, intervals, uniqueness)
 
 
@@ -76,7 +76,7 @@ def present(
     source: str,
     args: argparse.Namespace,
     intervals: Intervals | None = None,
-    uniqueness: Any = None,
+    uniqueness: Uniqueness | None = None,
 ) -> int:
     if args.csv:
         table = with_interval_columns(fit_table(result), names_by_component(result), intervals)
@@ -90,5 +90,9 @@ def present(
         save_figure(figure, args.plot)
     notes = [*spectrum.notes, *result.notes, *(intervals.notes if intervals else ())]
     text = fit_text(result, source) + interval_text(intervals)
-    emit(args, text, fit_record(result) | interval_record(intervals), notes)
+    record = fit_record(result) | interval_record(intervals)
+    if uniqueness is not None:
+        text += f"\n\n{uniqueness}"
+        record["uniqueness"] = uniqueness_record(uniqueness)
+    emit(args, text, record, notes)
     return 0 if result.success else 1

@@ -15,7 +15,9 @@ from ..errors import FitWarning, InputError, MissingExtraError
 _COMMANDS = {
     "fit": "fit the bands of one spectrum",
     "compare": "rank symmetric and skewed shapes on one band",
+    "amide": "secondary structure of a protein from its amide I band",
     "series": "fit several spectra with parameters in common",
+    "map": "fit every spectrum of a map",
     "demo": "fit a synthetic spectrum, to see the program work",
 }
 

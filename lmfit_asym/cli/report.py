@@ -1,9 +1,11 @@
 """One fit as text, as a JSON record and as CSV rows."""
 
+from dataclasses import asdict
 from typing import Any
 
 from lmfit.model import ModelResult
 
+from ..fitting.uniqueness import Uniqueness
 from ..problem.problem import axis_name
 from ..problem.terms import shape_of
 from ..tables import Table, with_error
@@ -68,6 +70,14 @@ def fit_record(result: ModelResult) -> dict[str, Any]:
 def outcome_record(result: Any) -> dict[str, Any]:
     names = (*_STATISTICS, "method", "success", "message", "at_bounds", "sd_abs", "sd_der")
     return {name: getattr(result, name) for name in names if hasattr(result, name)}
+
+
+def uniqueness_record(found: Uniqueness) -> dict[str, Any]:
+    names = ("status", "unique", "verdict", "dispersion", "noise_variance", "adequate")
+    return {name: getattr(found, name) for name in names} | {
+        "minima": [asdict(minimum) for minimum in found.minima],
+        "spans": {name: span._asdict() for name, span in found.spans.items()},
+    }
 
 
 def fit_table(result: ModelResult) -> Table:

@@ -60,7 +60,7 @@ def scan_cofit_weight(
     candidates: Sequence[float] = (1, 3, 10, 30, 100, 300, 1000, 3000),
     **options: Any,
 ) -> WeightScan:
-    """Co-fit at weight 0 and at each of `candidates`, all from the same start.
+    """Co-fit at weight 0 and at each of `candidates`, from the start and from its neighbours.
 
     The recommended weight is the lowest that wins 80 % of the possible fall in SD_der, among
     those that at most triple SD_abs. Other arguments are those of `cofit`.
@@ -74,6 +74,14 @@ def scan_cofit_weight(
         results = [cofit(model, data, params, x=x, weight=weights[0], **options)]
         start = results[0].init_params
         results += [cofit(model, data, start, x=x, weight=w, **options) for w in weights[1:]]
+        # Fits that end in different minima would blur the trade-off, so neighbours trade starts.
+        pairs = [(i, i - 1) for i in range(1, weights.size)]
+        for i, neighbour in pairs + [pair[::-1] for pair in reversed(pairs)]:
+            other = cofit(model, data, results[neighbour].params, x=x, weight=weights[i], **options)
+            if other.success and (
+                other.chisqr < 0.9999 * results[i].chisqr or not results[i].success
+            ):
+                results[i] = other
     sd_abs, sd_der = np.array([(result.sd_abs, result.sd_der) for result in results]).T
     usable = np.array([result.success for result in results]) & (sd_abs <= _AFFORDABLE * sd_abs[0])
     usable[0] = True

@@ -13,6 +13,9 @@ Evaluate = Callable[[Array], tuple[Array, Array]]
 Penalty = Callable[[Array], tuple[float, Array]]
 
 DEFAULT_FTOL = 1e-11
+# Along a flat valley a descent can crawl for ever. It has arrived when this many evaluations
+# gain less than this share of one point's variance.
+_CRAWL_EVALUATIONS, _CRAWL_GAIN = 100, 1e-3
 _EPS = float(np.finfo(np.float64).eps)
 
 
@@ -134,7 +137,7 @@ def _descend(
             return Solution(x, np.inf, 1, "the model is not finite at the start values"), nothing
         scale = np.zeros(x.size)
         radius = np.sqrt(chisqr)
-        converged = False
+        converged, earlier = False, chisqr
         while chisqr > floor:
             gradient = jacobian.T @ residual
             norms = np.sqrt(normal.diagonal())
@@ -185,6 +188,9 @@ def _descend(
             if gain > 0:
                 x, residual, jacobian = trial, new_residual, new_jacobian
                 chisqr, normal = new_chisqr, new_normal
+            if nfev % _CRAWL_EVALUATIONS == 0:
+                converged |= earlier - chisqr < _CRAWL_GAIN * chisqr / residual.size
+                earlier = chisqr
     except Stop as stop:
         return Solution(x, chisqr, nfev, str(stop) or "stopped"), nothing
     return Solution(x, chisqr, nfev), nothing

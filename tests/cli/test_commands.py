@@ -140,6 +140,14 @@ def test_bounds_strong_skew_and_gaps_are_said(run):
         assert words in report
 
 
+@pytest.mark.parametrize(("bands", "unique"), [(1, True), (3, False)])
+def test_uniqueness(run, bands, unique):
+    words = ("fit", "band.csv", "--bands", bands, "--range", 950, 1060, "--check-unique")
+    found = run(*words, "--json")["uniqueness"]
+    assert found["unique"] == unique and "b1_fwhm" in found["spans"]
+    assert not unique or "appears unique" in run(*words)
+
+
 def test_a_failed_fit_exits_with_1(run, monkeypatch):
     monkeypatch.setattr("lmfit_asym.cli.fit.fit", lambda *a, **k: la.fit(*a, **k, max_nfev=1))
     assert "Fit failed" in run("fit", "band.csv", "--ci", status=1)

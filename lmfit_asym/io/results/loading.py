@@ -30,7 +30,7 @@ _MAX_BYTES = 2 << 30
 _SAFE_OPTIONS = frozenset({
     *("seed", "ftol", "xtol", "gtol", "epsfcn", "factor", "tol", "loss", "f_scale", "x_scale"),
     *("steps", "burn", "thin", "nwalkers", "is_weighted", "progress", "popsize", "niter", "Ns"),
-    *("rule", "population", "kept"),
+    *("spread", "effort"),
 })  # fmt: skip
 
 

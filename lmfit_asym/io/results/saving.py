@@ -77,7 +77,7 @@ def _single(result: ModelResult) -> dict[str, Any]:
         "max_nfev": result.max_nfev,
         "fit_kws": {},
     }
-    for name, value in (result.kws or {}).items():
+    for name, value in (getattr(result, "_search_options", {}) | (result.kws or {})).items():
         # An option such as a callback belongs to the process that it was made in.
         with suppress(InputError):
             body["fit_kws"][name] = encode(value)
