@@ -109,7 +109,7 @@ class Decomposer:
             jacobian = np.concatenate(
                 [operator @ changes.T, balance_of_partials * (changes @ self._integral), no_change]
             )
-            # Variable projection (Kaufman, 1975): the amplitudes take up what they can.
+            # Variable projection: the amplitudes take up what they can.
             used = design[:, amplitudes > 0]
             normal = used.T @ used
             normal.flat[:: len(normal) + 1] *= 1 + 1e-12

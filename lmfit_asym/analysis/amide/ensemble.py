@@ -28,8 +28,7 @@ _CLEARANCE = 0.06
 class Ensemble:
     """Each fit starts from, and leans towards, its own draw from the prior.
 
-    That is randomised maximum likelihood (Oliver, He and Reynolds, 1996). The draws are always the
-    same, so the mean changes only as the spectrum does.
+    The draws are always the same, so the mean changes only as the spectrum does.
     """
 
     def __init__(
