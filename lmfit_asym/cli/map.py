@@ -117,4 +117,9 @@ def _report(result: MapResult, spectra: Spectra, args: argparse.Namespace) -> No
         "params": {name: dict(zip(keys, numbers, strict=True)) for name, *numbers in table.rows},
     }
     notes = [*spectra.notes, *result.notes]
+    if args.recipe is None and args.bands is None and args.at is None:
+        notes.append(
+            "The bands are those found in one typical spectrum. Choose them with --range, "
+            "--bands or --at: a few in a narrow range fit far faster and more surely than many."
+        )
     emit(args, Table(table.columns, table.rows, table.title).text(), record, notes)

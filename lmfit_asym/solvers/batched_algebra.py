@@ -1,12 +1,17 @@
 """Many small symmetric systems at once.
 
 The last axis runs over the systems, so that each step of an elimination is one long loop.
-LAPACK, called for each small matrix in turn, takes ten times as long.
+LAPACK, called for each small matrix in turn, takes several times as long; it is used for large ones.
 """
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Mask
+
+_LARGE = 16
 
 
 def diagonal(matrices: Array) -> Array:
@@ -20,6 +25,10 @@ def solve(matrices: Array, right: Array, pivots: Array) -> Array:
     An infinite pivot holds its unknown at zero.
     """
     size = len(right)
+    if size >= _LARGE:
+        scales = 1 / np.sqrt(pivots)
+        stack = _stacked(matrices * scales * scales[:, None], 1.0)
+        return _each(np.linalg.solve, stack, (right * scales).T[..., None])[..., 0].T * scales
     work = np.concatenate([matrices, right[:, None]], axis=1)
     diagonal(work[:, :size])[...] = pivots
     for k in range(size - 1):
@@ -42,6 +51,9 @@ def inverse(matrices: Array, ridge: float = 0.0) -> tuple[Array, Mask]:
     scales = 1 / np.where(unused, np.inf, norms)
     units = scales[:, None] * scales
     work = matrices * units
+    if len(work) >= _LARGE:
+        inverses = _each(np.linalg.inv, _stacked(work, 1 + ridge))
+        return np.ascontiguousarray(np.moveaxis(inverses, 0, -1)) * units, unused
     diagonal(work)[...] = 1 + ridge
     for k in range(len(work)):
         reciprocal = 1 / work[k, k]
@@ -49,6 +61,22 @@ def inverse(matrices: Array, ridge: float = 0.0) -> tuple[Array, Mask]:
         work -= work[k].copy()[:, None] * row
         work[k], work[:, k], work[k, k] = row, row, -reciprocal
     return -work * units, unused
+
+
+def _stacked(matrices: Array, pivot: float) -> Array:
+    diagonal(matrices)[...] = pivot
+    return np.moveaxis(matrices, -1, 0)
+
+
+def _each(function: Callable[..., Any], *stacks: Array) -> Array:
+    """A function of `numpy.linalg`, with NaN for a singular matrix instead of an error for all."""
+    try:
+        return function(*stacks)
+    except np.linalg.LinAlgError:
+        if len(stacks[0]) == 1:
+            return np.full(stacks[-1].shape, np.nan)
+        singles = (_each(function, *(s[None] for s in one)) for one in zip(*stacks, strict=True))
+        return np.concatenate(list(singles))
 
 
 def quadratic_form(matrices: Array, vectors: Array) -> Array:

@@ -20,7 +20,7 @@ Products = Callable[[Array, Indices], Array]
 # The share of chi-square that a step must promise: this leaves 1e-5 * sqrt(points) standard
 # errors. A problem that crawls along a flat valley gets the looser ones, by iteration.
 _TOLERANCES = {0: 1e-10, 30: 1e-9, 60: 1e-8, 120: 1e-7}
-_HASTY_TOLERANCES = {0: 1e-10, 12: 1e-6, 40: 1e-5}
+_HASTY_TOLERANCES = {0: 1e-10, 12: 1e-6, 40: 1e-5, 70: 1e-4}
 _PATIENCE = 10
 # As a share of the range between two bounds.
 _NEAR = 1e-3
@@ -112,7 +112,7 @@ def _settle(task: Task, best: Solutions) -> None:
     lower, upper = task.limits[:2]
     nearest = np.where(best.x - lower < upper - best.x, lower, upper)
     near = (np.abs(best.x - nearest) < _NEAR * (upper - lower)) & np.isfinite(upper - lower)
-    near &= ~task.limits.positive & best.converged
+    near &= ~task.limits.positive & best.converged & ~(best.is_rough & task.hasty)
     again = np.flatnonzero((near & (best.x != nearest)).any(axis=0))
     if again.size:
         start = np.where(near, nearest, best.x)[:, again]
@@ -129,7 +129,7 @@ def _descend(task: Task, start: Array) -> Solutions:
     found = Solutions(np.empty_like(x), np.empty_like(current), *np.zeros((2, problems.size), bool))
     active = np.arange(problems.size)
     damping, scale = np.full(active.size, 1e-3), np.zeros_like(x)
-    tolerance, budget = 0.0, 200 + 20 * len(x)
+    tolerance, budget = 0.0, min(200 + 20 * len(x), 1000)
     for iteration in range(budget + 1):
         tolerance = tolerances.get(iteration, tolerance)
         normal, gradient, chisqr = current[:-1, :-1], current[:-1, -1], current[-1, -1]

@@ -8,13 +8,13 @@ from scipy.optimize import lsq_linear
 from lmfit_asym.solvers.batched_algebra import diagonal, inverse, solve
 from lmfit_asym.solvers.batched_least_squares import Limits, Task, batched_least_squares
 
-SEEDS, SIZES = st.integers(0, 999), st.integers(1, 8)
+SEEDS, SIZES = st.integers(0, 999), st.sampled_from([1, 2, 5, 8, 17])
 
 
 @given(SEEDS, SIZES)
 def test_solve_and_inverse(seed, size):
     rng = np.random.default_rng(seed)
-    rows, units = rng.normal(size=(5, size, 20)), 10.0 ** rng.integers(-30, 30, (size, 1))
+    rows, units = rng.normal(size=(5, size, 40)), 10.0 ** rng.integers(-30, 30, (size, 1))
     normal, right = rows @ rows.swapaxes(1, 2), rng.normal(size=(size, 5))
     scaled, expected = np.moveaxis(normal * units * units.T, 0, -1), np.linalg.inv(normal)
     found = np.moveaxis(inverse(scaled)[0], -1, 0) * units * units.T
@@ -26,8 +26,8 @@ def test_solve_and_inverse(seed, size):
 @given(SEEDS, SIZES)
 def test_bounded_linear_problems(seed, size):
     rng = np.random.default_rng(seed)
-    design = rng.normal(size=(size, 20)) + 2 * rng.normal(size=20)
-    data = 3 * rng.normal(size=(6, 20))
+    design = rng.normal(size=(size, 40)) + 2 * rng.normal(size=40)
+    data = 3 * rng.normal(size=(6, 40))
 
     def products(x, problems):
         residual = data[problems] - x.T @ design

@@ -13,7 +13,7 @@ from ...extras import require
 from .layout import Layout
 
 ENGINES = ("auto", "numpy", "numba")
-# Spectra times points times bands from which loading the compiled code pays.
+# Spectra times points, for one band, from which loading the compiled code pays.
 _WORTH_COMPILING = 4e6
 # Temporaries of this many values stay in the processor's cache.
 _BLOCK = 8192
@@ -87,7 +87,8 @@ def choose_engine(name: str, layout: Layout, spectra: int) -> tuple[str, list[st
             "The model is outside the fast set, so it is fitted more slowly, on the NumPy "
             f"engine, because of: {', '.join(dict.fromkeys(slow))}."
         ]
-    work = spectra * layout.x.size * len(layout.seats)
+    # Each band adds to the cost of an evaluation, and to the number of them.
+    work = spectra * layout.x.size * len(layout.seats) ** 3
     if name == "numpy" or (name == "auto" and work < _WORTH_COMPILING):
         return "numpy", []
     if name == "auto" and not _numba_works():

@@ -19,6 +19,8 @@ from .status import Status
 Builder = Callable[[Array, Array], tuple[Model, Parameters]]
 
 _SAMPLE, _TRIAL = 512, 32
+# With more bands, comparing two starts costs as much as a small map.
+_MOST_BANDS = 6
 
 
 def build_for_map(
@@ -39,7 +41,7 @@ def build_for_map(
         except InputError as error:
             refusal = error
             continue
-        if _bands(found[0]) < 2 or spectrum is mean:
+        if not 1 < _bands(found[0]) <= _MOST_BANDS or spectrum is mean:
             return found
         try:
             other = build(x, mean)

@@ -37,7 +37,9 @@ class Search:
             self._try_patterns(first)
         rows = np.flatnonzero(np.isin(verdict.status, _UNUSABLE))
         if rows.size:
-            self._try_promising(*starts.anywhere(y[rows]), rows)
+            start, gain = starts.anywhere(y[rows])
+            chosen = self._promises(gain, rows)
+            self._try(start[:, chosen], rows[chosen])
         if several:
             self._reseat()
             self._prune()
@@ -52,11 +54,12 @@ class Search:
         return self._solve(start, rows, bare / (1 + SIGNIFICANT / 2 / self._ndata[rows]))
 
     def _continue(
-        self, start: Array, rows: Indices, hasty: bool = True
+        self, start: Array, rows: Indices, worth: Array | None = None, hasty: bool = True
     ) -> tuple[Solutions, Verdict]:
         """A fit from exactly `start`, in which a band of zero amplitude stays out."""
         left_out = (start == 0) & self._layout.optional[:, None]
-        return self._solve(start, rows, np.full(rows.size, np.inf), left_out, hasty)
+        worth = np.full(rows.size, np.inf) if worth is None else worth
+        return self._solve(start, rows, worth, left_out, hasty)
 
     def _solve(
         self,
@@ -87,12 +90,12 @@ class Search:
         wins |= fits.converged & (old_status == Status.FAILED) & (fits.chisqr < 1.001 * old_chisqr)
         self._adopt(fits, verdict, rows, wins)
 
-    def _try_promising(self, start: Array, gain: Array, rows: Indices) -> None:
+    def _promises(self, gain: Array, rows: Indices) -> Mask:
+        """Whether a matched filter's `gain` is worth a fit."""
         # The filters know only the weights that all spectra share.
         shared, own = self._starts.weights, self._equations.data.weights_of(rows)
         gain = gain * np.mean(own**2 + 0 * shared, axis=-1) / np.mean(shared**2)
-        chosen = ~(gain < SIGNIFICANT / 2 * self._verdict.variance[rows])
-        self._try(start[:, chosen], rows[chosen])
+        return ~(gain < SIGNIFICANT / 2 * self._verdict.variance[rows])
 
     def _try_patterns(self, first: Array) -> None:
         """The amplitudes as given, and all bands shifted as one."""
@@ -107,11 +110,16 @@ class Search:
             self._try(together[:, is_new], rows[is_new])
 
     def _reseat(self) -> None:
+        """Start the lost bands afresh on what the others leave."""
+        old, start = self._best.x, self._best.x.copy()
         for band in range(len(self._layout.seats)):
             rows = np.flatnonzero(self._verdict.lost[band] & ~self._verdict.barren)
             if rows.size:
-                start = self._best.x[:, rows]
-                self._try_promising(*self._starts.reseated(band, start, self._y[rows]), rows)
+                fresh, gain = self._starts.reseated(band, old[:, rows], self._y[rows])
+                changed = (fresh != old[:, rows]) & self._promises(gain, rows)
+                start[:, rows] = np.where(changed, fresh, start[:, rows])
+        rows = np.flatnonzero((start != old).any(axis=0))
+        self._try(start[:, rows], rows)
 
     def _prune(self) -> None:
         """Drop the bands, weakest first, without which their neighbours fit as well.
@@ -125,9 +133,9 @@ class Search:
         rows = np.flatnonzero(untested.any(axis=0))
         while rows.size:
             fits = best.take(rows)
+            allowance = SIGNIFICANT * verdict.variance[rows]
             variances = diagonal(inverse(fits.products[:-1, :-1], ridge=1e-13)[0])[amplitudes]
             sizes = fits.x[amplitudes] ** 2
-            allowance = SIGNIFICANT * verdict.variance[rows]
             suspects = untested[:, rows] & (sizes > 0) & (sizes < 4 * allowance * variances)
             suspects &= self._starts.overlapping(fits.x)
             weakest = np.where(suspects, verdict.gains[:, rows], np.inf).argmin(axis=0)
@@ -136,7 +144,7 @@ class Search:
             if rows.size:
                 untested[weakest, rows] = False
                 fits.x[amplitudes[weakest], np.arange(rows.size)] = 0.0
-                smaller, judged = self._continue(fits.x, rows)
+                smaller, judged = self._continue(fits.x, rows, fits.chisqr + 3 * allowance[chosen])
                 as_good = smaller.chisqr < fits.chisqr + allowance[chosen]
                 self._adopt(smaller, judged, rows, as_good & smaller.converged)
 

@@ -22,7 +22,7 @@ class Status(IntEnum):
 MEANINGS = {
     Status.OK: "every band is found",
     Status.MISSING_BAND: "some band does not stand out from the noise or from its neighbours",
-    Status.STRAY_BAND: "some band became a spike or a background, left its place or cancels another",
+    Status.STRAY_BAND: "some band is a spike or a background, left its place or cancels another",
     Status.UNDETERMINED: "the data leave some parameter open",
     Status.NO_BAND: "no band stands out from the noise",
     Status.FAILED: "the fit did not converge",
