@@ -15,6 +15,12 @@ from .expressions import quantity_expression
 from .parameters import stored_value
 from .terms import shape_of
 
+HELD_FORMS = (
+    "Positions, widths and shapes come from the amide analysis and are held here. The bands' "
+    "errors are their spread over the equally good fits; intervals from this one would be too "
+    "narrow."
+)
+
 
 class Note(NamedTuple):
     text: str

@@ -11,6 +11,7 @@ from lmfit import models as stock
 
 import lmfit_asym as la
 from lmfit_asym import ReadError, load_result, save_result
+from lmfit_asym.analysis.amide.synthetic import TABLES, synthetic_spectrum
 
 FIXTURES = Path(__file__).parent / "version_1"
 X = np.linspace(0, 100, 61)
@@ -216,3 +217,16 @@ def test_what_cannot_be_saved_leaves_the_old_file(tmp_path):
     with pytest.raises(la.InputError, match="save the whole series"):
         save_result(example("series")[0], tmp_path / "fit.json")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("replicates", [1, 2])
+def test_an_amide_fit_keeps_the_errors_of_its_ensemble(tmp_path, replicates):
+    x = np.arange(1500.0, 1800.0, 2)
+    spectra = [synthetic_spectrum(TABLES["aconitase"], x, 1e-4, seed) for seed in range(replicates)]
+    result = la.analyze_amide(spectra if replicates > 1 else spectra[0], x=x).fit
+    again = reopened(result, tmp_path)
+    assert again.covar is None
+    assert [p.stderr for p in again.params.values()] == [p.stderr for p in result.params.values()]
+    with pytest.warns(la.FitWarning) as caught:
+        la.confidence_intervals(again, "b2_amplitude", method="covariance")
+    assert any("too narrow" in str(warning.message) for warning in caught)

@@ -16,6 +16,7 @@ from ...fitting.cofit import CoFitResult, cofit
 from ...fitting.series import SeriesResult, fit_series
 from ...lineshapes.voigt import GAUSS_LORENTZ_SUM
 from ...models.bands import GaussLorentzSumModel
+from ...problem.diagnostics import HELD_FORMS
 from .assignment import Assignment
 from .decomposition import Bands
 from .ensemble import Ensemble
@@ -25,10 +26,6 @@ from .spectra import Trace, smoothing_window
 # A band with less than this share of the area is dropped.
 _NEGLIGIBLE = 5e-4
 _FORM = ("center", "sigma", "gauss_fraction")
-_HELD_NOTE = (
-    "Positions, widths and shapes come from the amide analysis and are held here. The bands' "
-    "errors are their spread over the equally good fits, so there is no covariance."
-)
 
 
 class ShownFit:
@@ -143,10 +140,10 @@ class ShownFit:
 
         each = [errors_of(member.params) for member in self.members]
         for member, errors in zip(self.members, each, strict=True):
-            member.covar, member.errorbars, member.notes = None, False, [_HELD_NOTE]
+            member.covar, member.errorbars, member.notes = None, False, [HELD_FORMS]
             for name, parameter in member.params.items():
                 parameter.stderr, parameter.correl = errors.get(name), None
         if isinstance(self.fit, SeriesResult):
-            self.fit.covariance, self.fit.errorbars, self.fit.notes = None, False, [_HELD_NOTE]
+            self.fit.covariance, self.fit.errorbars, self.fit.notes = None, False, [HELD_FORMS]
             for name, course in self.fit.stderr.items():
                 course[:] = [errors.get(name, np.nan) for errors in each]

@@ -140,6 +140,10 @@ def _single(content: dict[str, Any], builder: ModelBuilder) -> FitResult:
         outcome.params[name].init_value = parameter.init_value
     outcome.init_vals = [params[name].init_value for name in names]
     result.adopt(outcome, start)
+    if matrix is None:
+        result.covar, result.errorbars = None, False
+        for name, parameter in result.params.items():
+            parameter.stderr, parameter.correl = getattr(params.get(name), "stderr", None), None
     return result
 
 
@@ -175,4 +179,8 @@ def _series(content: dict[str, Any], builder: ModelBuilder) -> SeriesResult:
     result.adopt(
         SeriesProblem(layout, parameters), _solution(theta, outcome), str(outcome["method"])
     )
+    if spectra[0]["covariance"] is None:
+        result.covariance, result.errorbars = None, False
+        for name, course in result.stderr.items():
+            course[:] = content["stderr"][name]
     return result
