@@ -21,8 +21,7 @@ from pathlib import Path
 import numpy as np
 from lmfit.models import LinearModel, PseudoVoigtModel
 
-from lmfit_asym import KorepanovModel, StancikModel
-from lmfit_asym.fitting.maps import fit_map
+from lmfit_asym import KorepanovModel, StancikModel, fit_map
 from lmfit_asym.lineshapes.korepanov import korepanov
 
 X = np.linspace(1000, 1100, 200)

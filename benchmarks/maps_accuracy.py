@@ -12,8 +12,7 @@ import lmfit
 import numpy as np
 from lmfit.models import LinearModel, LorentzianModel, PseudoVoigtModel
 
-from lmfit_asym import KorepanovModel, read_spectra
-from lmfit_asym.fitting.maps import fit_map
+from lmfit_asym import KorepanovModel, fit_map, read_spectra
 
 DATA = Path(os.environ.get("LMFIT_ASYM_DATA", Path(__file__).parents[2] / "shared" / "data"))
 NAMES = ("amplitude", "center", "sigma")
@@ -94,7 +93,8 @@ def report(title, model, params, x, y, theirs):
     )
     print(
         f"{title:32} {holds.sum():5} {np.mean(ratio <= 1.001):9.2%} {np.mean(ratio < 0.999):8.1%}"
-        f" {ours.success.sum():5} {np.sum(ours.status != other.status):9} {apart:11.0e}"
+        f" {ours.success.sum():5} {np.mean((ours.chisqr <= 1.001 * theirs)[ours.success]):9.2%}"
+        f" {np.sum(ours.status != other.status):9} {apart:11.0e}"
     )
     return ours, holds
 
@@ -103,7 +103,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--spectra", type=int, default=200, help="in each generated map")
     print(f"lmfit {lmfit.__version__}. The last two columns compare engines and chunk sizes.")
-    print(f"{'':32} bands  <= +0.1%  < -0.1%    ok  statuses  in stderrs")
+    print(f"{'':32} bands  <= +0.1%  < -0.1%    ok  <= +0.1%  statuses  in stderrs")
     for title, case in cases(parser.parse_args().spectra):
         report(title, *case, stock_chisqr(*case))
 

@@ -1,7 +1,7 @@
 """Many small symmetric systems at once.
 
 The last axis runs over the systems, so that each step of an elimination is one long loop.
-LAPACK, called for each small matrix in turn, takes several times as long; it is used for large ones.
+LAPACK, called for each small matrix in turn, takes several times as long; large ones go to it.
 """
 
 from collections.abc import Callable

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from lmfit import models as stock
 from maps.synthetic import X, assert_like_single_fits, assert_same, one_band, spectra, two_bands
 
-from lmfit_asym import HawranekModel, KorepanovModel, StancikModel, read_spectra
-from lmfit_asym.fitting.maps import fit_map
+from lmfit_asym import HawranekModel, KorepanovModel, StancikModel, fit_map, read_spectra
 from lmfit_asym.fitting.maps.tabulated import TABULATED
 from lmfit_asym.lineshapes.quantities import quantities_with_partials
 from lmfit_asym.lineshapes.shape import shape_named

@@ -9,9 +9,8 @@ import pandas as pd
 import pytest
 from maps.synthetic import X, one_band, spectra
 
-from lmfit_asym import InputError
+from lmfit_asym import InputError, fit_map
 from lmfit_asym.cli import map as command
-from lmfit_asym.fitting.maps import fit_map
 from lmfit_asym.io.checkpoints import Checkpoints
 
 MODEL, PARAMS = one_band()

@@ -7,9 +7,8 @@ import pybaselines
 import pytest
 from maps.synthetic import X, assert_like_single_fits, one_band, spectra
 
-from lmfit_asym import InputError
+from lmfit_asym import InputError, fit_map
 from lmfit_asym.cli.preprocessing import add_preprocessing_options, preprocess
-from lmfit_asym.fitting.maps import fit_map
 from lmfit_asym.io.reading import Spectrum
 from lmfit_asym.signal.spikes import find_spikes
 
@@ -98,3 +97,10 @@ def test_one_spectrum_is_treated_as_in_a_map():
 def test_bad_options(text, message):
     with pytest.raises(InputError, match=message):
         preprocess(Spectrum(X, Y[0]), parsed(text))
+
+
+def test_a_failed_background_costs_only_its_spectrum():
+    y = Y.copy()
+    y[1] *= 1e306
+    result = fit_map(MODEL, y, PARAMS, x=X, background="asls")
+    assert result.status.tolist() == ["ok", "failed", "ok", "ok", "ok"]

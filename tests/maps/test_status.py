@@ -1,6 +1,7 @@
 """Bad spectra get a status and no number; bad arguments get a clear error."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -11,8 +12,7 @@ from lmfit.model import ModelResult
 from lmfit.models import ConstantModel
 from maps.synthetic import X, assert_like_single_fits, assert_same, one_band, spectra, two_bands
 
-from lmfit_asym import InputError
-from lmfit_asym.fitting.maps import fit_map
+from lmfit_asym import FitWarning, InputError, fit_map
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 MODEL, PARAMS = one_band()
@@ -71,9 +71,10 @@ def test_saturation_level():
     assert fit_map(MODEL, np.minimum(Y, 90), PARAMS, x=X, saturation=np.inf).success.all()
 
 
-@pytest.mark.parametrize(("gone", "kept", "center"), [("a_", "b_", 1075), ("b_", "a_", 1045)])
-def test_a_missing_band_leaves_the_other(gone, kept, center):
-    model, params = two_bands(1075)
+@pytest.mark.parametrize(("gone", "kept", "second"), [("a_", "b_", 1056), ("b_", "a_", 1075)])
+def test_a_missing_band_leaves_the_other(gone, kept, second):
+    model, params = two_bands(second)
+    center = params[kept + "center"].value
     params.add("ratio", expr="a_area / b_area")
     truth = params.copy()
     truth[gone + "amplitude"].value = 0
@@ -81,6 +82,7 @@ def test_a_missing_band_leaves_the_other(gone, kept, center):
     result = fit_map(model, y, params, x=X)
     assert (result.status == "missing_band").all()
     np.testing.assert_allclose(result.values[kept + "center"], center + shifts, atol=0.5)
+    np.testing.assert_allclose(result.values[kept + "area"], truth[kept + "area"].value, rtol=0.15)
     for name in (gone + "center", gone + "area", "ratio"):
         assert np.isnan(result.values[name]).all()
 
@@ -144,8 +146,9 @@ def test_a_pixel_opens_as_a_full_result():
     assert isinstance(pixel, ModelResult)
     np.testing.assert_array_equal(pixel.data, Y[-1])
     assert pixel.params["fwhm"].value == pytest.approx(result.values["fwhm"][2, 3], rel=1e-5)
-    with pytest.warns(match=""), pytest.raises(InputError, match="'empty'"):
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
         assert "'no_band'" in result[0, 1].notes[0]
+    with pytest.raises(InputError, match="'empty'"):
         result[0, 0]
     with pytest.raises(IndexError):
         result[3, 0]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array, Indices, Mask, as_floats
+from ...errors import InputError
 from ...signal.background import Background
 from ...signal.spikes import bridge_gaps, find_spikes
 from .status import Status
@@ -53,7 +54,13 @@ class Screening:
     def estimator(self) -> Background | None:
         if self.background is None:
             return None
-        return Background(self.axis, self.background, self.background_options)
+        background = Background(self.axis, self.background, self.background_options)
+        # Bad options are refused here; a later failure is only that spectrum's.
+        offsets = np.linspace(-20, 20, self.axis.size)
+        background(
+            1 + 1 / (1 + offsets**2) + np.random.default_rng(0).normal(0, 0.01, offsets.size)
+        )
+        return background
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "estimator"}
@@ -103,7 +110,10 @@ class Screening:
         if self.estimator is not None:
             y = y.copy()
             for row in np.flatnonzero(status == Status.OK):
-                y[row] -= self.estimator(y[row])
+                try:
+                    y[row] -= self.estimator(y[row])
+                except InputError:
+                    status[row] = Status.FAILED
         return Screened(np.ascontiguousarray(y[:, window]), weights, gaps, status, spikes)
 
     def _saturated(self, y: Array, top: Array, gaps: Mask | None, candidates: Mask) -> Mask:

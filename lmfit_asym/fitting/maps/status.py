@@ -25,7 +25,7 @@ MEANINGS = {
     Status.STRAY_BAND: "some band is a spike or a background, left its place or cancels another",
     Status.UNDETERMINED: "the data leave some parameter open",
     Status.NO_BAND: "no band stands out from the noise",
-    Status.FAILED: "the fit did not converge",
+    Status.FAILED: "the fit did not converge, or the background method failed",
     Status.SATURATED: "the top of the spectrum is cut off",
     Status.EMPTY: "the spectrum is flat, or has too few usable points",
     Status.NAN: "the spectrum holds NaN or infinite values",
