@@ -94,7 +94,7 @@ def fit_map(
     background_kws : dict, optional
         The options of that method.
     chunk_size : int, optional
-        Spectra in each piece of work. By default up to 4096, or a Dask array's own chunks.
+        Spectra in each piece of work. By default up to 3000, or a Dask array's own chunks.
     client : distributed.Client, optional
         Fit on this cluster. A Dask array goes to the default client, if there is one.
     progress : bool, optional

@@ -19,7 +19,8 @@ from .starts import Starts
 from .status import Status
 
 # Spectra are fitted so many at a time, which bounds the memory whatever the chunks are.
-_MOST_SPECTRA, _MOST_VALUES = 4096, 2**20
+# Rows a power of two apart would compete for the same cache lines.
+_MOST_SPECTRA, _MOST_VALUES = 3000, 10**6
 
 
 @dataclass(frozen=True)
