@@ -17,7 +17,6 @@ from ..problem.objective import Objective
 from ..problem.problem import axis_name
 from ..problem.result import FitResult, check_method
 from ..signal.derivatives import derivative_matrix
-from ..solvers.covariance import inverse_normal
 from .intervals import confidence_intervals
 
 
@@ -145,14 +144,13 @@ class CoFitResult(FitResult):
         if model is not self.model or not self.points.dynamic:
             return super()._curve_variance(model, params, keywords)
         # The line follows the noise of the two end points, and moves against the bands.
-        problem = self.make_problem(params)
+        problem = self.make_problem(self.as_fitted(params))
         theta, points = problem.parameters.start, self.points
-        jacobian = problem.residual_and_jacobian(theta)[1]
-        plain = inverse_normal(jacobian, problem.parameters.on_bound(theta))
-        response = -problem.noise_map(jacobian) @ plain.matrix
+        response = problem.covariance(theta, scale=False).root
+        assert response is not None
         shares = points.line_shares(keywords[axis_name(model)])
         at_ends = problem.curve_and_partials(theta)[1][:, points.ends]
-        moves = response @ (self._curve_partials(model, params, keywords) - at_ends @ shares.T)
+        moves = -response.T @ (self._curve_partials(model, params, keywords) - at_ends @ shares.T)
         moves[points.ends] += (
             shares / (1 if points.weights is None else points.weights[points.ends])
         ).T

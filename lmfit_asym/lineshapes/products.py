@@ -207,6 +207,8 @@ def _profile_like(outline: Outline) -> float:
     return 0.4 + 0.45 * outline.fraction
 
 
+# The curve changes with the square of 1 - profile, so 8 of its errors are 4 of that square's.
+_CAUCHY_END = (1.0, 8.0)
 _WITH_KURTOSIS = (*COMMON_QUANTITIES, "kurtosis_low", "kurtosis_high")
 
 HAWRANEK = Shape(
@@ -220,6 +222,7 @@ HAWRANEK = Shape(
     quantities=_WITH_KURTOSIS,
     widths=("sigma", "sigma_r"),
     symmetric={"sigma_r": "sigma", "profile_r": "profile"},
+    lorentzian_ends={"profile": _CAUCHY_END, "profile_r": _CAUCHY_END},
 )
 CABANA_SANDORFY = Shape(
     "cabana_sandorfy",
@@ -241,6 +244,7 @@ CAUCHY_GAUSS = Shape(
     start=lambda outline: (outline.hwhm, _profile_like(outline)),
     limits={"sigma": WIDTH, "profile": SHARE},
     measure=_measure_cauchy_gauss,
+    lorentzian_ends={"profile": _CAUCHY_END},
     quantities=_WITH_KURTOSIS,
 )
 STRAUSS_SYMONS = Shape(
@@ -251,6 +255,7 @@ STRAUSS_SYMONS = Shape(
     start=lambda outline: (outline.hwhm, 0.05 + 0.9 * (1 - outline.fraction) ** 2),
     limits={"sigma": WIDTH, "beta": SHARE},
     measure=_measure_strauss_symons,
+    lorentzian_ends={"beta": (0.0, 4.0)},
 )
 
 

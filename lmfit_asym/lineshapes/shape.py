@@ -80,6 +80,9 @@ class Shape:
     knots: Callable[..., Real] | None = None
     #: The parameters of the correlation function, if the band comes from one.
     dynamics: tuple[str, ...] = ()
+    #: Parameters on which the area depends steeply near a value: that value, and the number of
+    #: standard errors from it within which a linear error bar fails.
+    lorentzian_ends: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     #: Expressions for quantities that need no measuring of the curve; ``{0}`` is the prefix.
     shortcuts: Mapping[str, str] = field(default_factory=dict)
     #: Behind an instrument: the shape that the quantities describe, and the instrument's fwhm.

@@ -1,5 +1,6 @@
 """Start values for any lmfit model."""
 
+import inspect
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -43,13 +44,19 @@ def guess_parameters(
     bands = [part for part in model.components if shape_of(part) or _is_peak(part)]
     polynomials = [part for _, part in summands(model) if powers_of(part)]
     others = [part for _, part in summands(model) if part not in bands + polynomials]
-    values: dict[str, float] = {}
+    # A composite finds defaults by substring, and would take a constant's c for a decay's.
+    values: dict[str, float] = {
+        part.prefix + name: value
+        for part in model.components
+        for name, value in part.def_vals.items()
+    }
     rest = data
     if bands:
         require_band(x, data)
         require_points(x.size, 3)
         degree = max((max((powers_of(part) or {}).values()) for part in polynomials), default=1)
-        values, rest = _seat(bands, params, given, x, data, min(degree, x.size - 2), negative)
+        seated, rest = _seat(bands, params, given, x, data, min(degree, x.size - 2), negative)
+        values |= seated
         for band in bands:
             values[band.prefix + "amplitude"] *= signs.get(id(band), 1.0)
     for part in others:
@@ -73,9 +80,9 @@ def guess_parameters(
 def _hinted_values(model: Model) -> dict[str, Any]:
     """Values that a user has hinted, as opposed to the defaults of the model's function."""
     defaults = {
-        part.prefix + name: value
+        part.prefix + name: argument.default
         for part in model.components
-        for name, value in getattr(part, "def_vals", {}).items()
+        for name, argument in inspect.signature(part.func).parameters.items()
     }
     return {
         model.prefix + name: hint["value"]

@@ -14,6 +14,7 @@ from ..problem.parameters import copy_parameters
 from ..problem.problem import axis_name
 from ..problem.result import FitResult, check_method
 from .guess import guess_parameters
+from .stale import refresh_quantities
 
 
 def fit(
@@ -94,17 +95,20 @@ def start_parameters(
     """A checked copy of `params`, or a guess, with `overrides` applied."""
     overrides = overrides or {}
     if params is None:
-        known = {name: float(value) for name, value in overrides.items()}
+        known = {
+            n: value if isinstance(value, dict) else float(value) for n, value in overrides.items()
+        }
         start = guess_parameters(model, data, x, known=known, nan_policy=nan_policy)
     elif isinstance(params, Parameters):
         start = copy_parameters(params)
+        refresh_quantities(model, start)
     else:
         raise InputError(f"params must be lmfit Parameters, not {type(params).__name__}")
     for name, value in overrides.items():
         if isinstance(value, Parameter):
             start[name] = deepcopy(value)
         elif name in start:
-            start[name].set(value=value)
+            start[name].set(**(value if isinstance(value, dict) else {"value": value}))
     missing = [
         name
         for part in model.components

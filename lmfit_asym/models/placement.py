@@ -122,7 +122,7 @@ class _Search:
         fit = _Fit(none, none, none, self.project(self.weights * self.y))
         if len(at):
             fit = self._seat_at(fit, at)
-        room = (self.x.size - self.degree - 2) // len(self.shape.parameters)
+        room = max((self.x.size - self.degree - 1) // (2 * len(self.shape.parameters)), 1)
         while len(fit.bands) < (min(MAX_BANDS, room) if count is None else count):
             grown = self._grow(fit, len(at), choosy=count is None)
             if grown is None:
@@ -248,6 +248,9 @@ class _Search:
             return False
         if self._count_visible(with_it.bands) > self._count_visible(without.bands):
             return True
+        if self._half_widths(with_it.bands).min() < 2 * self.step:
+            # So few points across a band cannot show another hidden in it.
+            return False
         change = np.abs(without.residual - with_it.residual)
         neighbours = self._near(without.bands, self.x[np.argmax(change)], np.ptp(self.x) / 20)
         tallest = np.max(self._curves(without.bands[neighbours]) * self.weights, initial=0.0)

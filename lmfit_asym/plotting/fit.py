@@ -32,29 +32,36 @@ def plot_fit(
     x = np.asarray(result.userkws[axis_name(result.model)])
     draw_residual(bottom, x, result.data - result.best_fit, "residual")
     if level is not None and result.covar is not None:
-        dense = {axis_name(result.model): _dense(x)}
-        curve, margin = result.eval(**dense), result.eval_uncertainty(sigma=level, **dense)
+        dense, variables = _dense(result)
+        curve, margin = result.eval(**variables), result.eval_uncertainty(sigma=level, **variables)
         style = {"color": FIT_COLOR, "alpha": 0.25, "linewidth": 0}
         label = f"{100 * level:g} % confidence"
-        top.fill_between(_dense(x), curve - margin, curve + margin, label=label, **style)
-        bottom.fill_between(_dense(x), -margin, margin, **style)
+        top.fill_between(dense, curve - margin, curve + margin, label=label, **style)
+        bottom.fill_between(dense, -margin, margin, **style)
     top.legend(frameon=False, fontsize="small")
     top.set_title(literal(title))
     bottom.set_xlabel(literal(xlabel))
     return figure
 
 
-def _dense(x: Array) -> Array:
-    return np.linspace(x.min(), x.max(), max(1000, 2 * x.size))
+def _dense(result: ModelResult) -> tuple[Array, dict[str, Any]]:
+    """A fine axis, and the model's variables on it, such as a reference spectrum."""
+    x = np.asarray(result.userkws[axis_name(result.model)])
+    dense, order = np.linspace(x.min(), x.max(), max(1000, 2 * x.size)), np.argsort(x)
+    return dense, {
+        name: np.interp(dense, x[order], np.asarray(values)[order])
+        if np.shape(values) == x.shape
+        else values
+        for name, values in result.userkws.items()
+    }
 
 
 def draw_spectrum(axes: Any, result: ModelResult, ylabel: str) -> None:
-    axis = axis_name(result.model)
-    x = np.asarray(result.userkws[axis])
-    dense = _dense(x)
-    total = np.broadcast_to(result.eval(**{axis: dense}), dense.shape)
+    x = np.asarray(result.userkws[axis_name(result.model)])
+    dense, variables = _dense(result)
+    total = np.broadcast_to(result.eval(**variables), dense.shape)
     bands = {
-        part.prefix.rstrip("_") or f"band {i + 1}": sign * part.eval(result.params, **{axis: dense})
+        part.prefix.rstrip("_") or f"band {i + 1}": sign * part.eval(result.params, **variables)
         for i, (sign, part) in enumerate(summands(result.model))
         if not powers_of(part)
     }

@@ -9,7 +9,7 @@ from scipy import sparse
 from ..arrays import Array, Indices, Mask, as_floats
 from ..errors import InputError
 from ..signal.derivatives import derivative_matrix
-from ..solvers.covariance import Covariance, inverse_normal
+from ..solvers.covariance import Covariance, from_root
 from ..solvers.separable import Elimination
 from .inputs import select_points
 from .problem import Problem
@@ -121,8 +121,8 @@ class CoFitProblem(Problem):
 
     def covariance(self, theta: Array, scale: bool = True) -> Covariance:
         """Both halves of the residual hold the same noise, which ``inv(J.T @ J)`` ignores."""
-        jacobian = self.residual_and_jacobian(theta)[1]
-        plain = inverse_normal(jacobian, self.parameters.on_bound(theta))
-        response = self.noise_map(jacobian) @ plain.matrix
-        sandwich = Covariance(response.T @ response, plain.held, plain.undetermined)
+        plain = self.inverse_curvature(theta)
+        assert plain.root is not None
+        basis = self.residual_and_jacobian(theta)[1] @ plain.root
+        sandwich = from_root(plain.root @ self.noise_map(basis).T, plain.held, plain.undetermined)
         return sandwich.scaled(self.noise_variance(theta)) if scale else sandwich

@@ -1,8 +1,8 @@
 """Plain sentences on what in a fit needs care."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from lmfit import Model, Parameter, Parameters
@@ -13,8 +13,9 @@ from ..lineshapes.shape import Shape
 from ..signal.noise import serial_correlation
 from .expressions import quantity_expression
 from .parameters import stored_value
-from .terms import shape_of
+from .terms import powers_of, shape_of
 
+TAKE_A_PROFILE = "Take a profile interval."
 HELD_FORMS = (
     "Positions, widths and shapes come from the amide analysis and are held here. The bands' "
     "errors are their spread over the equally good fits; intervals from this one would be too "
@@ -122,8 +123,40 @@ def dynamics_notes(shape: Shape, prefix: str, params: Parameters) -> list[Note]:
         error = min(_relative_error(params[name]) for name in pair)
         if abs((params[pair[0]].correl or {}).get(pair[1], 0.0)) > 0.99 and error > 0.05:
             text = _separation(params, pair, [prefix + "correlation_time"])
-            notes.append(Note(f"{text} Take a profile interval.", serious=error > 1 / 3))
+            notes.append(Note(f"{text} {TAKE_A_PROFILE}", serious=error > 1 / 3))
     return notes
+
+
+def tail_notes(
+    shape: Shape, prefix: str, values: Mapping[str, Any], errors: Mapping[str, Any]
+) -> list[Note]:
+    """A product's area depends on its far tails, which a nearly Lorentzian band leaves open.
+
+    `errors` has the free parameters, with NaN for no error bar; both may hold arrays.
+    """
+    close = [
+        prefix + name
+        for name, (end, reach) in shape.lorentzian_ends.items()
+        if name in errors
+        and np.any(np.abs(values[name] - end) <= np.fmin(reach * errors[name], 0.25))
+    ]
+    text = (
+        f"{' and '.join(close)} may be at the Lorentzian limit, where the error bars of "
+        f"{prefix}area, {prefix}amplitude and {prefix}k_as mislead. {TAKE_A_PROFILE}"
+    )
+    return [Note(text, serious=True)] if close else []
+
+
+def baseline_notes(component: Model, x: Array) -> list[Note]:
+    """Powers of an axis far from zero cancel each other, at the cost of digits."""
+    degree = max((powers_of(component) or {}).values(), default=0)
+    if not degree or not np.ptp(x) or degree * np.log10(4 * np.abs(x).max() / np.ptp(x)) < 11.5:
+        return []
+    text = (
+        f"A polynomial of degree {degree} on an axis this far from zero loses too many digits for "
+        "sound error bars: lower the degree, or subtract the middle of the range from x."
+    )
+    return [Note(text, serious=True)]
 
 
 def band_notes(band: Model, params: Parameters, x: Array | None = None) -> list[Note]:
@@ -134,6 +167,10 @@ def band_notes(band: Model, params: Parameters, x: Array | None = None) -> list[
     values = {name: stored_value(params[prefix + name]) for name in shape.parameters}
     resolution, shape = shape.resolution, shape.true_band or shape
     notes = dynamics_notes(shape, prefix, params)
+    if any(parameter.stderr for parameter in params.values()):
+        free = [name for name in values if params[prefix + name].vary]
+        errors = {name: params[prefix + name].stderr or np.nan for name in free}
+        notes += tail_notes(shape, prefix, values, errors)
     if shape.caution is not None and (caution := shape.caution(values)):
         notes.append(Note(prefix + caution, serious=True))
 
@@ -148,7 +185,8 @@ def band_notes(band: Model, params: Parameters, x: Array | None = None) -> list[
         if not np.isclose(stored_value(parameter), true, rtol=1e-6, atol=0):
             text = (
                 f"{prefix}{name} reads {stored_value(parameter):g}, but the fitted band's is "
-                f"{true:g}: fixing or bounding a derived quantity does not constrain a fit."
+                f"{true:g}: it is fixed, bounded or computed for another shape, and none of that "
+                "constrains a fit."
             )
             notes.append(Note(text, serious=True))
 

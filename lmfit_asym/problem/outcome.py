@@ -84,7 +84,7 @@ def minimizer_result(
     if covariance is None and solution.success and names and (result.nfree > 0 or not scale_covar):
         covariance = problem.covariance(solution.x, scale_covar)
     if covariance is not None:
-        result.covar = covariance.matrix
+        result.covar, result._covar_root = covariance.matrix, getattr(covariance, "root", None)
         result.undetermined = [names[i] for i in np.flatnonzero(covariance.undetermined)]
         result.errorbars = not result.undetermined
         set_free_errors(fitted, names, result.covar, covariance.held | covariance.undetermined)

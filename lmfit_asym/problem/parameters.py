@@ -45,6 +45,15 @@ def copy_parameters(params: Parameters, names: Iterable[str] | None = None) -> P
     return copy
 
 
+def with_free(params: Parameters, names: list[str], reorder: bool = True) -> Parameters:
+    """A copy in which just `names` are free; with `reorder` they come first, in that order."""
+    copy = copy_parameters(params, dict.fromkeys([*names, *params]) if reorder else None)
+    free = set(names)
+    for name, parameter in copy.items():
+        parameter.vary = name in free
+    return copy
+
+
 def add_derived(params: Parameters, name: str, expression: str) -> None:
     """Add a constrained parameter without evaluating it yet."""
     _insert(

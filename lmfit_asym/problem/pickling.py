@@ -4,7 +4,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from lmfit import CompositeModel, Model
-from lmfit.models import ConstantModel, PolynomialModel
+from lmfit.models import ConstantModel, ExpressionModel, PolynomialModel, SplineModel
+
+_WITH_LOCAL_FUNCTIONS = (
+    CompositeModel,
+    ConstantModel,
+    PolynomialModel,
+    SplineModel,
+    ExpressionModel,
+)
 
 
 @dataclass
@@ -29,11 +37,14 @@ def picklable(model: Any) -> Any:
     """A stand-in that unpickles as `model`, for those whose function is a local one."""
     if isinstance(model, list):
         return [picklable(item) for item in model]
-    if type(model) not in (CompositeModel, ConstantModel, PolynomialModel):
+    if type(model) not in _WITH_LOCAL_FUNCTIONS:
         return model
     state = {name: value for name, value in vars(model).items() if name != "func"}
     if type(model) is CompositeModel:
         del state["left"], state["right"]
         arguments = (picklable(model.left), picklable(model.right), model.op)
         return _Rebuilt(CompositeModel, arguments, state)
-    return _Rebuilt(type(model), (), state)
+    if type(model) is ExpressionModel:
+        del state["asteval"], state["astcode"]
+        return _Rebuilt(ExpressionModel, (model.expr, model.independent_vars), state)
+    return _Rebuilt(type(model), (model.xknots,) if type(model) is SplineModel else (), state)

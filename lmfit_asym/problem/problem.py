@@ -73,7 +73,10 @@ class Problem:
         ]
         with np.errstate(all="ignore"):
             ours, theirs = self.terms.evaluate(values)[0], model.eval(params, **keywords)
-            differs = np.abs(ours - theirs).max() > 1e-7 * np.abs(ours).max()
+            cancelling = sum(
+                abs(values[t.slot]) * np.abs(self.x).max() ** t.power for t in self.terms.powers
+            )
+            differs = np.abs(ours - theirs).max() > 1e-7 * np.abs(ours).max() + 1e-13 * cancelling
         # At zero width lmfit's functions and ours use different stand-ins.
         return not differs or min(widths, default=1.0) <= 0
 

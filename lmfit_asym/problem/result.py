@@ -14,13 +14,20 @@ from scipy import special, stats
 from ..arrays import Array, as_floats
 from ..errors import FitWarning, InputError
 from ..solvers.least_squares import DEFAULT_FTOL
-from .diagnostics import Note, band_notes, bound_note, correlation_notes, names_on_bounds
+from .diagnostics import (
+    Note,
+    band_notes,
+    baseline_notes,
+    bound_note,
+    correlation_notes,
+    names_on_bounds,
+)
 from .inputs import select_points
 from .outcome import SOLVER_OPTIONS, propagate, solve_to_result
-from .parameters import copy_parameters
+from .parameters import copy_parameters, with_free
 from .pickling import picklable
 from .problem import Problem, axis_name
-from .propagation import Propagation
+from .propagation import Propagation, covariance_of, standard_errors
 
 _METHODS = (
     *("leastsq", "least_squares", "random_search", "brute", "basinhopping", "ampgo", "emcee"),
@@ -150,6 +157,7 @@ class FitResult(ModelResult):
             if not name.startswith("_"):
                 setattr(self, name, value)
         self.ci_out, self._uvars, self.series = None, None, None
+        self._covar_root = getattr(outcome, "_covar_root", None)
         self.init_params = start
         self.init_values = self.model._make_all_args(start)
         self.best_values = self.model._make_all_args(self.params)
@@ -176,7 +184,8 @@ class FitResult(ModelResult):
             )
             notes.append(Note(text))
         for component in self.components:
-            notes += band_notes(component, self.params, self.userkws[axis_name(self.model)])
+            x = self.userkws[axis_name(self.model)]
+            notes += band_notes(component, self.params, x) + baseline_notes(component, x)
         if self.covar is not None:
             weighted = self.data * (1.0 if self.weights is None else self.weights)
             noise = getattr(outcome, "_noise", None)
@@ -190,11 +199,15 @@ class FitResult(ModelResult):
             if note.serious:
                 warnings.warn(note.text, FitWarning, stacklevel=6)
 
+    def as_fitted(self, params: Parameters) -> Parameters:
+        """A copy with the free parameters of the covariance, whatever was fixed since."""
+        return with_free(params, self.var_names)
+
     @property
     def uvars(self) -> dict[str, Any] | None:
         """Correlated `uncertainties` values of all parameters, made when first asked for."""
         if self._uvars is None and self.errorbars:
-            self._uvars = Propagation(self.params).uncertain_values(self.covar)
+            self._uvars = Propagation(self.as_fitted(self.params)).uncertain_values(self.covar)
         return self._uvars
 
     @uvars.setter
@@ -209,7 +222,7 @@ class FitResult(ModelResult):
         **kwargs: Any,
     ) -> Array:
         """The confidence band of the fitted curve, as in lmfit, from exact partials."""
-        if self.covar is None:
+        if covariance_of(self) is None:
             raise InputError("this fit has no covariance, so it has no confidence band")
         params = self.params if params is None else params
         keywords = {**self.userkws, **kwargs}
@@ -231,12 +244,14 @@ class FitResult(ModelResult):
 
     def _curve_partials(self, model: Model, params: Parameters, keywords: dict[str, Any]) -> Array:
         x = keywords[axis_name(self.model)]
-        problem = Problem(model, params, x, x, None, keywords)
+        problem = Problem(model, self.as_fitted(params), x, x, None, keywords)
         return problem.curve_and_partials(problem.parameters.start)[1]
 
     def _curve_variance(self, model: Model, params: Parameters, keywords: dict[str, Any]) -> Array:
         partials = self._curve_partials(model, params, keywords)
-        return np.maximum(((self.covar @ partials) * partials).sum(0), 0)
+        if self._covar_root is not None:
+            return ((self._covar_root.T @ partials) ** 2).sum(0)
+        return standard_errors(partials.T, np.asarray(covariance_of(self))) ** 2
 
     def conf_interval(self, *args: Any, **kwargs: Any) -> Any:
         """lmfit's profile intervals; `confidence_intervals` is quicker and does more."""

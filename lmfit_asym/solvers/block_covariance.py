@@ -48,10 +48,12 @@ class BlockCovariance:
             own, common = np.split(jacobians, [places.shape[1]], axis=-1)
             inverse = inverse_normals(own, on_bound[places])
             self.held[places], self.undetermined[places] = inverse.held, inverse.undetermined
-            response = own @ inverse.matrix
-            follows = -_inner(response, common)
+            assert inverse.root is not None
+            basis = own @ inverse.root
+            absorbed = _inner(basis, common)
+            response, follows = basis @ inverse.root.swapaxes(1, 2), -inverse.root @ absorbed
             left = np.zeros((*common.shape[:2], count))
-            left[..., slots] = common + own @ follows
+            left[..., slots] = common - basis @ absorbed
             own_noise, left_noise = noise_map(response), noise_map(left)
             self._owner[places] = len(self._own) + np.arange(len(places))[:, None]
             self._position[places] = np.arange(places.shape[1])

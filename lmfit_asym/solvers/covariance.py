@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Mask
 
-_SINGULAR = 1e-12
+_SINGULAR = 1e-14
 # Below this ratio of curvatures, squaring the Jacobian has cost half the digits.
 _NEEDS_QR = 1e-8
 
@@ -19,12 +19,19 @@ class Covariance:
     held: Mask
     #: Can change, alone or with others, without changing the fit.
     undetermined: Mask
+    #: ``matrix = root @ root.T``. Through it, terms that cancel lose half as many digits.
+    root: Array | None = None
 
     def times(self, vector: Array) -> Array:
         return self.matrix @ vector
 
     def scaled(self, variance: float) -> "Covariance":
-        return replace(self, matrix=self.matrix * variance)
+        root = None if self.root is None else self.root * np.sqrt(variance)
+        return replace(self, matrix=self.matrix * variance, root=root)
+
+
+def from_root(root: Array, held: Mask, undetermined: Mask) -> Covariance:
+    return Covariance(root @ root.swapaxes(-1, -2), held, undetermined, root)
 
 
 def inverse_normal(jacobian: Array, on_bound: Mask) -> Covariance:
@@ -33,36 +40,35 @@ def inverse_normal(jacobian: Array, on_bound: Mask) -> Covariance:
     A parameter on a bound stays in where it can: leaving it out would claim that it is known
     exactly, and shrink the errors of all that correlate with it.
     """
-    matrix, loose = _pseudo_inverse(jacobian)
+    root, loose = _inverse_root(jacobian)
     held = loose & on_bound
     if held.any():
-        matrix, loose = _pseudo_inverse(np.where(held, 0.0, jacobian))
-    return Covariance(matrix, held, loose & ~held)
+        root, loose = _inverse_root(np.where(held, 0.0, jacobian))
+    return from_root(root, held, loose & ~held)
 
 
 def inverse_normals(jacobians: Array, on_bound: Mask) -> Covariance:
     """`inverse_normal` along a leading axis; only the ill-conditioned are taken one by one."""
     normal = jacobians.swapaxes(1, 2) @ jacobians
     norms = np.sqrt(np.einsum("bii->bi", normal)) + 1e-150
-    units = norms[:, :, None] * norms[:, None, :]
-    curvature, axes = np.linalg.eigh(normal / units)
+    curvature, axes = np.linalg.eigh(normal / norms[:, :, None] / norms[:, None, :])
     hard = curvature.min(axis=1, initial=np.inf) < _NEEDS_QR * curvature.max(axis=1, initial=1.0)
     curvature[hard] = 1.0
-    matrix = (axes / curvature[:, None]) @ axes.swapaxes(1, 2) / units
+    root = axes / np.sqrt(curvature)[:, None] / norms[:, :, None]
     held, undetermined = np.zeros((2, *on_bound.shape), dtype=bool)
     for i in np.flatnonzero(hard):
         one = inverse_normal(jacobians[i], on_bound[i])
-        matrix[i], held[i], undetermined[i] = one.matrix, one.held, one.undetermined
-    return Covariance(matrix, held, undetermined)
+        root[i], held[i], undetermined[i] = one.root, one.held, one.undetermined
+    return from_root(root, held, undetermined)
 
 
-def _pseudo_inverse(jacobian: Array) -> tuple[Array, Mask]:
+def _inverse_root(jacobian: Array) -> tuple[Array, Mask]:
     normal = jacobian.T @ jacobian
     norms = np.sqrt(normal.diagonal())
     used = norms > 1e-150
-    matrix, loose = np.zeros_like(normal), ~used
+    root, loose = np.zeros_like(normal), ~used
     if not used.any():
-        return matrix, loose
+        return root, loose
     units = np.outer(norms[used], norms[used])
     curvature, axes = np.linalg.eigh(normal[used][:, used] / units)
     if curvature[0] < _NEEDS_QR * curvature[-1]:
@@ -71,5 +77,5 @@ def _pseudo_inverse(jacobian: Array) -> tuple[Array, Mask]:
         curvature, axes = np.pad(singular, (0, len(right) - singular.size)) ** 2, right.T
     kept = curvature > _SINGULAR**2 * curvature.max()
     loose[used] = np.linalg.norm(axes[:, ~kept], axis=1) > 1e-5
-    matrix[np.ix_(used, used)] = (axes[:, kept] / curvature[kept]) @ axes[:, kept].T / units
-    return matrix, loose
+    root[used, : kept.sum()] = axes[:, kept] / np.sqrt(curvature[kept]) / norms[used, None]
+    return root, loose

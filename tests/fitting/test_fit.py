@@ -391,3 +391,89 @@ def test_a_profile_index_at_either_end_leaves_the_widths_their_errors():
     for seed in range(20):
         result = model.fit(curve + np.random.default_rng(seed).normal(0, 0.01, X.size), x=X)
         assert result.errorbars and 0 < result.params["sigma"].stderr < 0.2
+
+
+@pytest.mark.parametrize("source", [la.KorepanovModel, stock.PseudoVoigtModel])
+def test_parameters_from_another_shape_give_this_ones_quantities(source):
+    model = la.StancikModel()
+    y = model.eval(x=X, amplitude=12, center=50, sigma=5, asymmetry=0.1) + NOISE
+    params = la.fit(source(), y, x=X).params
+    params.add("asymmetry", 0)
+    params.add("twice", expr="2 * fwhm")
+    expected = model.fit(y, x=X).params
+    series = la.fit_series(model, [y, y], params, x=X, shared="sigma")
+    for found in (model.fit(y, params, x=X).params, series[1].params):
+        assert "fwhm_approx" not in found
+        for name in ("fwhm", "height", "position", "k_as"):
+            assert found[name].value == pytest.approx(expected[name].value, rel=1e-5)
+        assert found["twice"].value == pytest.approx(2 * expected["fwhm"].value, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "model", [la.CauchyGaussModel(), la.HawranekModel(), la.StraussSymonsModel()], ids=str
+)
+def test_a_products_area_on_a_lorentzian_band_is_never_silently_wrong(model):
+    for seed in range(25):
+        y = lmfit.lineshapes.lorentzian(X, 15, 50, 5) + np.random.default_rng(seed).normal(
+            0, 0.01, X.size
+        )
+        with pytest.warns(FitWarning, match="Lorentzian limit"):
+            result = (model + stock.LinearModel()).fit(y, x=X)
+    with pytest.warns(FitWarning, match="Lorentzian limit"):
+        la.confidence_intervals(result, "area", method="covariance")
+
+
+@pytest.mark.parametrize("degree", [3, 4])
+def test_a_polynomial_on_a_real_axis_keeps_errors_and_the_confidence_band(degree):
+    model = la.KorepanovModel() + stock.PolynomialModel(degree)
+    y = la.KorepanovModel().eval(x=X, amplitude=12, center=50, sigma=8) + (X / 100) ** 3 + NOISE
+    for fit in (la.fit, la.cofit):
+        far, near = (fit(model, y, x=(X - 50) / 2 + origin) for origin in (2940, 0))
+        assert far.params["area"].stderr == pytest.approx(near.params["area"].stderr, rel=1e-3)
+        assert far.eval_uncertainty() == pytest.approx(near.eval_uncertainty(), rel=1e-3)
+    with pytest.warns(FitWarning, match="loses too many digits"):
+        la.fit(la.KorepanovModel() + stock.PolynomialModel(5), y, x=X / 2 + 2940)
+
+
+def test_fixing_or_reordering_parameters_after_a_fit_leaves_its_errors(tmp_path):
+    model, params, y = two_bands()
+    result = model.fit(y, params, x=X)
+    band, error = result.eval_uncertainty(), result.params["a_area"].stderr
+    alphabetical = lmfit.Parameters()
+    alphabetical.add_many(*(result.params.copy()[name] for name in sorted(result.params)))
+    assert result.eval_uncertainty(alphabetical) == pytest.approx(band)
+    result.params["a_fraction"].vary = False
+    la.save_result(result, tmp_path / "fit.json")
+    for one in (result, la.load_result(tmp_path / "fit.json")):
+        assert one.eval_uncertainty() == pytest.approx(band) and not one.params["a_fraction"].vary
+        assert one.uvars["a_area"].std_dev == pytest.approx(error) == one.params["a_area"].stderr
+
+
+def test_guessing_after_a_change_of_prefix_and_inside_a_product():
+    band = la.KorepanovModel()
+    y = band.eval(x=X, amplitude=12, center=40, sigma=4) + NOISE
+    band.prefix = "a_"
+    assert band.guess(y, x=X)["a_center"].value == pytest.approx(40, abs=0.1)
+    assert band.fit(y, x=X, a_center={"value": 39, "max": 39.5}).at_bounds == ["a_center"]
+    product = (band + stock.ConstantModel()) * stock.ExponentialModel(prefix="e_")
+    assert product.guess(y, x=X)["e_decay"].value == 1
+
+
+def test_a_reference_spectrum_as_a_second_variable():
+    reference = np.sin(X / 7)
+    scaled = lmfit.Model(lambda x, ref, share=1.0: share * ref, independent_vars=["x", "ref"])
+    y = la.KorepanovModel().eval(x=X, amplitude=12, center=40, sigma=4) + 0.1 * reference + NOISE
+    result = (la.KorepanovModel() + scaled).fit(y, x=X, ref=reference)
+    assert result.params["share"].value == pytest.approx(0.1, abs=0.005)
+    assert len(la.plot_fit(result, level=0.95).axes) == 2
+
+
+@pytest.mark.parametrize(
+    "other", [stock.SplineModel(np.linspace(0, 100, 5)), stock.ExpressionModel("k * x")], ids=str
+)
+def test_sums_with_lmfits_local_functions_pickle(other):
+    model = la.KorepanovModel() + other
+    params = model.make_params(k=2)
+    assert np.array_equal(
+        pickle.loads(pickle.dumps(model)).eval(params, x=X), model.eval(params, x=X)
+    )

@@ -246,3 +246,18 @@ def test_a_derived_profile_holds_where_the_standard_error_means_nothing(seed):
     for interval in found.values():
         assert interval.low <= interval.value <= interval.high
     assert (found["modulation_speed"].status == "ok") == (found["tau"].status == "ok")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_exact_weights_set_the_noise_level_for_every_method(method):
+    result = MODEL.fit(spectrum(noise=0.002), x=X, weights=1 / 0.02, scale_covar=False)
+    found = confidence_intervals(result, "center", method=method, seed=0)["center"]
+    assert found.high - found.low == pytest.approx(3.92 * result.params["center"].stderr, rel=0.1)
+
+
+def test_a_quantity_that_ties_hold_constant_is_fixed():
+    result = la.auto_fit(
+        spectrum(asymmetry=0), x=X, shape="cabana_sandorfy", bands=1, symmetric=True
+    )
+    found = confidence_intervals(result, ["b1_k_as", "b1_position", "b1_center"])
+    assert found["b1_k_as"].status == "fixed" and found["b1_position"] == found["b1_center"]

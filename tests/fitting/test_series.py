@@ -274,3 +274,29 @@ def test_error_bars_cover_the_truth():
     for name, truth in {"sigma": 5, "center": 1002, "amplitude": 15.6}.items():
         inside = [abs(r.values[name][0] - truth) < 1.96 * r.stderr[name][0] for r in results]
         assert 0.9 <= np.mean(inside) < 0.995, name
+
+
+def test_a_law_in_two_steps_is_shared_but_a_plain_tie_is_not():
+    model, params = band_on_line()
+    params.add_many(("c0", 1000), ("rate", 0), ("stretch", 1), ("T", 0, False))
+    params.add("shift", expr="rate * (T - 320)")
+    params["center"].set(expr="c0 + shift")
+    params["sigma"].set(expr="stretch * center / 200")
+    result = la.fit_series(model, spectra(), params, x=X, variables={"T": T})
+    assert result.shared == ["c0", "rate"]
+    assert result.params["rate"].value == pytest.approx(-0.05, abs=0.002)
+
+
+def test_names_that_collide_are_refused():
+    model, params = band_on_line()
+    with pytest.raises(InputError, match="slope is a parameter of the model"):
+        la.fit_series(model, spectra(), params, x=X, variables={"slope": T})
+    with pytest.raises(InputError, match="choose another prefix"):
+        la.fit_series(model + PseudoVoigtModel(prefix="s1_"), spectra(), x=X, shared="s1_sigma")
+
+
+def test_a_fixed_derived_quantity_is_not_silent():
+    model, params = band_on_line()
+    params["fwhm"].set(value=9, vary=False)
+    with pytest.warns(FitWarning, match="fwhm is fixed or bounded"):
+        la.fit_series(model, spectra(), params, x=X)

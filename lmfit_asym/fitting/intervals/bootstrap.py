@@ -56,6 +56,11 @@ class _NoiseSource:
         elif taken[1] > 0:
             self._pool *= np.sqrt(taken[0] / taken[1])
 
+    def take_weights_as_exact(self) -> None:
+        """Keep the residual's form, but give it the size that the weights state."""
+        self._pool /= np.sqrt(np.mean(self._pool**2)) or 1.0
+        self.freedom = np.inf
+
     def _block_length(self, block: int | str | None) -> int:
         longest = max(self._pool.size // 4, 1)
         if block == "auto":
@@ -85,6 +90,8 @@ def bootstrap(
     rng, problem = np.random.default_rng(seed), best.problem
     parts = getattr(problem, "parts", None) or [(problem, slice(None))]
     sources = [_NoiseSource(part, best.theta[places], block, rng) for part, places in parts]
+    for source in () if best.scaled else sources:
+        source.take_weights_as_exact()
     curve = problem.curve(best.theta)
     at_once = max(_VALUES_AT_ONCE // curve.size, 1)
     found = []

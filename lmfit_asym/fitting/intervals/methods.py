@@ -10,7 +10,7 @@ from scipy import special
 from ...arrays import Array
 from ...errors import FitWarning, InputError
 from ...models.catalog import one_of
-from ...problem.diagnostics import HELD_FORMS, correlation_notes
+from ...problem.diagnostics import HELD_FORMS, TAKE_A_PROFILE, correlation_notes
 from .bootstrap import bootstrap
 from .interval import End, Evidence, Interval, Intervals, interval_between
 from .profile import Profile
@@ -75,7 +75,11 @@ def confidence_intervals(
         )
 
     doubts = _doubts(best, correlation_allowed_for=block is not None)
-    doubts += [note for note in getattr(result, "notes", ()) if note == HELD_FORMS]
+    doubts += [
+        note
+        for note in getattr(result, "notes", ())
+        if note == HELD_FORMS or (method != "profile" and note.endswith(TAKE_A_PROFILE))
+    ]
     for doubt in doubts:
         warnings.warn(doubt, FitWarning, stacklevel=2)
     intervals = {

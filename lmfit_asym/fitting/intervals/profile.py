@@ -25,6 +25,10 @@ class _Point(NamedTuple):
     theta: Array
 
 
+def _stalled(side: int, inner: _Point, point: _Point) -> bool:
+    return side * (point.value - inner.value) < 1e-4 * (point.aim - inner.aim)
+
+
 class Profile:
     def __init__(self, best: BestFit, quantity: Quantity) -> None:
         self._best, self._quantity = best, quantity
@@ -64,7 +68,7 @@ class Profile:
     def _origin(self) -> _Point:
         return _Point(0.0, self._quantity.value, 0.0, self._best.theta)
 
-    def _at(self, side: int, aim: float, near: _Point) -> _Point:
+    def _at(self, side: int, aim: float, near: _Point, stiffness: float = _STIFFNESS) -> _Point:
         """The best fit with the quantity about `aim` from its best value."""
         best, quantity, problem = self._best, self._quantity, self._best.problem
         if not aim:
@@ -76,7 +80,7 @@ class Profile:
         widths = problem.widths
         starts[:, widths] = np.maximum(starts[:, widths], 0.1 * near.theta[widths])
         # Wherever the spring lets the quantity settle, that point lies on the profile.
-        spring = np.sqrt(_STIFFNESS * self._unit) / aim
+        spring = np.sqrt(stiffness * self._unit) / aim
 
         def penalty(theta: Array) -> tuple[float, Array]:
             value, gradient = quantity.linearize(theta)
@@ -117,9 +121,11 @@ class Profile:
             if inner.aim > _FARTHEST * self._step:
                 return End(side * np.inf, "open")
             point = self._at(side, min(aim, room), inner)
+            if _stalled(side, inner, point) and point.distance < reach:
+                point = self._at(side, point.aim, inner, 1e4 * _STIFFNESS)
             if point.distance >= reach * (1 - _TOLERANCE):
                 return End(self._refine(side, reach, inner, point))
-            if side * (point.value - inner.value) < 1e-4 * (point.aim - inner.aim):
+            if _stalled(side, inner, point):
                 # The parameters' bounds let it go no further.
                 return End(side * max(side * point.value, side * inner.value), "bound")
             rise = point.distance - inner.distance

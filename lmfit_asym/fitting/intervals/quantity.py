@@ -104,13 +104,30 @@ class Quantity:
         self.value, self.gradient = self.linearize(best.theta)
         if not np.isfinite(self.value):
             raise InputError(f"{text!r} is not finite at the best fit")
+        moved = np.flatnonzero(self.gradient)
+        if self.place is None and moved.size == 1 and self.value == best.theta[moved[0]]:
+            # Another name for a parameter, as `position` often is for `center`.
+            self.place = int(moved[0])
+            self.limits = parameters.bounds[parameters.free_names[self.place]]
         self.error = max(float(self.gradient @ best.covariance.times(self.gradient)), 0.0) ** 0.5
+        # Ties can make a quantity constant, as k_as of a band with equal sides.
+        constant = self.error <= 1e-9 * abs(self.value) and self.place is None
+        self.is_fixed |= constant and self._is_constant(best)
         self.is_undetermined = not self.is_fixed and (
             self.gradient[best.covariance.undetermined].any()
             or (
                 not self.error > 0 and best.chisqr > 0 and self.gradient[best.covariance.held].any()
             )
         )
+
+    def _is_constant(self, best: BestFit) -> bool:
+        parameters = best.problem.parameters
+        shaken = best.theta * (
+            1 + 0.01 * np.random.default_rng(0).normal(size=(3, best.theta.size))
+        )
+        shaken += 1e-3 * (best.theta == 0)
+        values = self.values(np.clip(shaken, parameters.lower, parameters.upper))
+        return bool(np.allclose(values, self.value, rtol=1e-12, atol=0))
 
     def linearize(self, theta: Array) -> tuple[float, Array]:
         values, gradients = self._selection.linearize(theta)

@@ -1,11 +1,12 @@
 """What needs care in a joint fit, said once for the whole series."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special
 
-from ...problem.diagnostics import Note, correlation_notes
+from ...problem.diagnostics import Note, baseline_notes, correlation_notes, tail_notes
 
 if TYPE_CHECKING:
     from .result import SeriesResult
@@ -22,6 +23,7 @@ def series_notes(series: "SeriesResult") -> list[Note]:
     if series.at_bounds:
         notes.append(Note(f"On a bound, so with one-sided error bars: {_some(series.at_bounds)}."))
     notes += _cautions(series)
+    notes += list(dict.fromkeys(_model_notes(series)))
     if series.covariance is None:
         return notes
     if loose := [series.var_names[i] for i in np.flatnonzero(series.covariance.undetermined)]:
@@ -32,6 +34,34 @@ def series_notes(series: "SeriesResult") -> list[Note]:
     if series.scale_covar and max(np.abs(noise).max() for noise in noises) > 1e-9 * size:
         notes += _unequal_noise(noises)
     return notes + correlation_notes(np.concatenate(noises), size)
+
+
+def _model_notes(series: "SeriesResult") -> Iterator[Note]:
+    for group in series.layout.groups:
+        first, parameters = group.spectra[0], group.problem.parameters
+        start, needed = series.layout.starts[first], parameters.needs(group.problem.terms.names)
+        for component in series.layout.members[first].model.components:
+            yield from baseline_notes(component, group.problem.x)
+        for band in group.problem.terms.bands:
+            shape, prefix = band.shape.true_band or band.shape, band.prefix
+            for name in (prefix + quantity for quantity in shape.quantities):
+                parameter = start.get(name)
+                if (
+                    parameter is not None
+                    and name not in needed
+                    and (not parameter.expr or np.isfinite([parameter.min, parameter.max]).any())
+                ):
+                    text = (
+                        f"{name} is fixed or bounded, which does not constrain a fit: it may not "
+                        "be the fitted bands'."
+                    )
+                    yield Note(text, serious=True)
+            free = [n for n in shape.parameters if start[prefix + n].vary and series.covariance]
+            values, errors = (
+                {name: table[prefix + name][group.spectra] for name in free}
+                for table in (series.values, series.stderr)
+            )
+            yield from tail_notes(shape, prefix, values, errors)
 
 
 def _largest_weight(series: "SeriesResult") -> float:

@@ -69,6 +69,13 @@ class SeriesResult(Tabular):
         """Fit again, from this result or from changed joint `params`."""
         check_method(method or self.method)
         start = self.make_problem(self.params if params is None else params).parameters
+        for name in sorted(
+            start.ties.keys() - self.layout.joint_params(start, derived=True).keys()
+        ):
+            raise InputError(
+                f"a series cannot keep the added {name}; give its expression to "
+                "confidence_intervals instead"
+            )
         self.minimise(start, method or self.method, None, fit_kws or {})
         self.warn()
 

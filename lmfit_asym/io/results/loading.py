@@ -14,6 +14,7 @@ from ...fitting.series import SeriesResidual, SeriesResult
 from ...problem.cofit import CoFitData
 from ...problem.outcome import minimizer_result
 from ...problem.parameter_map import ParameterMap
+from ...problem.parameters import with_free
 from ...problem.result import FitResult
 from ...problem.series.layout import Layout
 from ...problem.series.members import checked_variables, gather_members
@@ -87,7 +88,8 @@ def _check_agreement(path: PathLike, result: Any, saved: float, used_funcdefs: b
     data = result.problem.data if isinstance(result, SeriesResult) else result.data
     weights = getattr(result, "weights", None)
     rounding = 1e-18 * float(np.sum((data * (1 if weights is None else weights)) ** 2))
-    if abs(result.chisqr - saved) <= 1e-6 * saved + rounding:
+    # emcee divides its residual by a noise level that it samples.
+    if "__lnsigma" in result.var_names or abs(result.chisqr - saved) <= 1e-6 * saved + rounding:
         return
     change = f"chi-square is {result.chisqr:.7g}, but was {saved:.7g} when saved"
     if used_funcdefs:
@@ -126,20 +128,26 @@ def _single(content: dict[str, Any], builder: ModelBuilder) -> FitResult:
         }
         result._take_data(data, weights, variables)
 
-    problem = result.make_problem(params)
-    names = problem.parameters.free_names
+    # The user may have fixed or freed parameters since the fit.
+    names = list(content["var_names"])
+    problem = result.make_problem(with_free(params, names))
     covariance, matrix = None, _array(content["covariance"])
     if matrix is not None:
-        order = [content["var_names"].index(name) for name in names]
         undetermined = np.isin(names, content["undetermined"])
-        held = np.array([params[name].stderr is None for name in names]) & ~undetermined
-        covariance = Covariance(matrix[np.ix_(order, order)], held, undetermined)
+        held = np.array([params[name].stderr is None for name in names], dtype=bool) & ~undetermined
+        own = problem.covariance(problem.parameters.start, result.scale_covar)
+        root = own.root if np.allclose(own.matrix, matrix, rtol=1e-4, atol=0) else None
+        covariance = Covariance(matrix.reshape(own.matrix.shape), held, undetermined, root)
     solution = _solution(problem.parameters.start, content["outcome"])
-    outcome = minimizer_result(problem, solution, params, method, result.scale_covar, covariance)
+    fitted = with_free(params, names, reorder=False)
+    outcome = minimizer_result(problem, solution, fitted, method, result.scale_covar, covariance)
     for name, parameter in params.items():
         outcome.params[name].init_value = parameter.init_value
     outcome.init_vals = [params[name].init_value for name in names]
     result.adopt(outcome, start)
+    for name, parameter in params.items():
+        if not parameter.expr:
+            result.params[name].vary = parameter.vary
     if matrix is None:
         result.covar, result.errorbars = None, False
         for name, parameter in result.params.items():

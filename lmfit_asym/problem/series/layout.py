@@ -46,6 +46,9 @@ class Layout:
         variables: Mapping[str, Array],
     ) -> None:
         self.members, self.variables = members, dict(variables)
+        self._arguments = {n for model in {m.model for m in members} for n in model.param_names}
+        for name in sorted(self._arguments & self.variables.keys()):
+            raise InputError(f"{name} is a parameter of the model; give the variable another name")
         distinct = {id(params): params for params in starts}
         prepared = {key: self._with_variables(params) for key, params in distinct.items()}
         self.starts = [prepared[id(params)] for params in starts]
@@ -60,6 +63,11 @@ class Layout:
             for name, value in own.stored.items():
                 if name not in self.shared:
                     joint = self.joint_name(i, name)
+                    if joint in self.shared:
+                        raise InputError(
+                            f"the shared {joint} has the name of spectrum {i}'s {name}; "
+                            "choose another prefix"
+                        )
                     self.stored[joint] = self.variables[name][i] if name in variables else value
                     self.bounds[joint] = own.bounds[name]
                     if name in own.free_index:
@@ -96,18 +104,26 @@ class Layout:
                 advice = f"; did you mean {close[0]!r}?" if close else ""
                 raise InputError(f"no parameter to share matches {pattern!r}{advice}")
             shared += matches
-        # The coefficients of a law in a variable mean nothing unless they are common.
-        arguments = {
-            name for model in {m.model for m in self.members} for name in model.param_names
-        }
-        for tie in {tie for parameters in maps for tie in parameters.ties.values()}:
-            names = parse(tie)[1] if self.variables else ()
-            if any(name in self.variables for name in names):
-                shared += [name for name in names if name in untied and name not in arguments]
+        for parameters in maps if self.variables else ():
+            shared += self._law_coefficients(parameters)
         for name in shared:
             if any(name in parameters.ties for parameters in maps):
                 raise InputError(f"{name} is shared, but has an expression in some spectra")
         return [name for name in untied if name in shared]
+
+    def _law_coefficients(self, parameters: ParameterMap) -> list[str]:
+        """Added parameters that meet a variable in a tie: they mean nothing unless common."""
+
+        def reach(tie: str) -> list[str]:
+            names = [
+                n for n in parse(tie)[1] if n in parameters.bounds and n not in self._arguments
+            ]
+            return names + [n for name in names for n in reach(parameters.ties.get(name, "0"))]
+
+        parameters.needs(parameters.ties)  # Refuses loops.
+        laws = [reach(tie) for tie in parameters.ties.values()]
+        used = [name for names in laws if self.variables.keys() & names for name in names]
+        return [name for name in used if name in parameters.stored and name not in self.variables]
 
     def _join_shared(self, maps: list[ParameterMap]) -> None:
         self.free_names: list[str] = []
