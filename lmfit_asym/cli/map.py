@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     if store is not None:
         store.remove()
     _report(result, spectra, args)
-    return 0 if result.success.any() else 1
+    return 0 if any(np.isfinite(values).any() for values in result.values.values()) else 1
 
 
 def _write(result: MapResult, spectra: Spectra, args: argparse.Namespace) -> None:
