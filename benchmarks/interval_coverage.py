@@ -1,7 +1,7 @@
 """How often nominal 95 % intervals hold the truth, over simulated fits.
 
 Run: python benchmarks/interval_coverage.py [PART ...] [--trials 400]
-The parts are errors, one, two, correlated and symmetric; all take about 15 minutes.
+The parts are errors, one, two, loose, correlated and symmetric; all take about an hour.
 """
 
 import timing  # noqa: F401  # isort: skip
@@ -96,8 +96,10 @@ def errors(trials):
 def by_methods(label, count, trials, noise, methods):
     model, params, truth = setup(count)
     rng, hits = np.random.default_rng(count), {name: [] for name in methods}
+    noted = 0
     for trial in range(trials):
         result = la.fit(model, model.eval(params, x=X) + noise(rng), params, x=X)
+        noted += any("too small" in note for note in result.notes)
         for name, options in methods.items():
             found = la.confidence_intervals(result, list(truth), seed=trial, **options)
             hits[name].append(
@@ -105,6 +107,7 @@ def by_methods(label, count, trials, noise, methods):
             )
     for name in methods:
         report(f"{label}, {name}", hits[name])
+    print(f"  {noted} of the fits note that their error bars may be too small", flush=True)
 
 
 METHODS = {name: {"method": name} for name in ("covariance", "profile", "bootstrap")}
@@ -115,7 +118,11 @@ def one(trials):
 
 
 def two(trials):
-    by_methods("two bands", 2, trials, lambda rng: rng.normal(0, 0.01, X.size), METHODS)
+    by_methods("two bands", 2, trials, lambda rng: rng.normal(0, 0.002, X.size), METHODS)
+
+
+def loose(trials):
+    by_methods("two bands, loose", 2, trials, lambda rng: rng.normal(0, 0.01, X.size), METHODS)
 
 
 def correlated(trials):
@@ -146,7 +153,7 @@ def symmetric(trials):
     )
 
 
-PARTS = {part.__name__: part for part in (errors, one, two, correlated, symmetric)}
+PARTS = {part.__name__: part for part in (errors, one, two, loose, correlated, symmetric)}
 parser = argparse.ArgumentParser()
 parser.add_argument("parts", nargs="*", default=list(PARTS))
 parser.add_argument("--trials", type=int, default=400)

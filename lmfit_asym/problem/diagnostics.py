@@ -147,6 +147,12 @@ def tail_notes(
     return [Note(text, serious=True)] if close else []
 
 
+def drift_notes(error_drift: float) -> list[Note]:
+    """In simulations, 95 % error bars held the truth in under 90 % of fits past this drift."""
+    text = "The bands are so loosely determined that linear error bars may be too small."
+    return [Note(f"{text} {TAKE_A_PROFILE}")] if error_drift > 1.75 else []
+
+
 def baseline_notes(component: Model, x: Array) -> list[Note]:
     """Powers of an axis far from zero cancel each other, at the cost of digits."""
     degree = max((powers_of(component) or {}).values(), default=0)

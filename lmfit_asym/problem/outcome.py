@@ -87,6 +87,8 @@ def minimizer_result(
         result.covar, result._covar_root = covariance.matrix, getattr(covariance, "root", None)
         result.undetermined = [names[i] for i in np.flatnonzero(covariance.undetermined)]
         result.errorbars = not result.undetermined
+        if result.errorbars and isinstance(problem, Problem):
+            result._error_drift = problem.error_drift(solution.x, result.covar)
         set_free_errors(fitted, names, result.covar, covariance.held | covariance.undetermined)
     return result
 

@@ -315,6 +315,27 @@ class Problem:
         covariance = self.inverse_curvature(theta)
         return covariance.scaled(self.noise_variance(theta)) if scale else covariance
 
+    def error_drift(self, theta: Array, covariance: Array) -> float:
+        """By what factor the bands' errors change over two errors along the loosest direction.
+
+        Linear error bars hold where that is near 1.
+        """
+        sizes, errors = self.amplitudes | self.widths, np.sqrt(covariance.diagonal())
+        if not np.all(errors > 0) or not np.any(errors[sizes] > 0.03 * np.abs(theta[sizes])):
+            return 1.0
+        spreads, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
+        step = 2 * np.sqrt(spreads[-1]) * axes[:, -1] * errors
+        lowest = np.where(
+            self.widths, np.maximum(self.parameters.lower, 0.2 * theta), self.parameters.lower
+        )
+        points = np.clip([theta, theta - step, theta + step], lowest, self.parameters.upper)
+        try:
+            with np.errstate(all="ignore"):
+                here, *there = (self.inverse_curvature(p).matrix.diagonal()[sizes] for p in points)
+                return float(np.exp(np.abs(np.log(np.array(there) / here)).max() / 2))
+        except np.linalg.LinAlgError:
+            return np.inf
+
     def noise_variance(self, theta: Array) -> float:
         """The variance of a point of unit weight, estimated at a minimum."""
         residual = self.residual(theta)

@@ -20,6 +20,7 @@ from .diagnostics import (
     baseline_notes,
     bound_note,
     correlation_notes,
+    drift_notes,
     names_on_bounds,
 )
 from .inputs import select_points
@@ -186,6 +187,7 @@ class FitResult(ModelResult):
         for component in self.components:
             x = self.userkws[axis_name(self.model)]
             notes += band_notes(component, self.params, x) + baseline_notes(component, x)
+        notes += drift_notes(getattr(outcome, "_error_drift", 1.0))
         if self.covar is not None:
             weighted = self.data * (1.0 if self.weights is None else self.weights)
             noise = getattr(outcome, "_noise", None)

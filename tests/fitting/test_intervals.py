@@ -261,3 +261,24 @@ def test_a_quantity_that_ties_hold_constant_is_fixed():
     )
     found = confidence_intervals(result, ["b1_k_as", "b1_position", "b1_center"])
     assert found["b1_k_as"].status == "fixed" and found["b1_position"] == found["b1_center"]
+
+
+@pytest.mark.parametrize(("noise", "loose"), [(0.001, False), (0.01, True)])
+def test_a_curved_valley_is_pointed_out(noise, loose):
+    model = la.KorepanovModel(prefix="a_") + la.KorepanovModel(prefix="b_") + LinearModel()
+    params = model.make_params(
+        a_amplitude=18,
+        a_center=992,
+        a_sigma=7,
+        a_asymmetry=0.2,
+        b_amplitude=11,
+        b_center=1012,
+        b_sigma=6,
+        b_asymmetry=-0.15,
+        slope=0,
+    )
+    x = np.arange(920.0, 1081.0)
+    result = model.fit(
+        model.eval(params, x=x) + np.random.default_rng(0).normal(0, noise, x.size), params, x=x
+    )
+    assert any("loosely determined" in note for note in result.notes) == loose
