@@ -4,12 +4,15 @@ Through lmfit's own methods every step parses and evaluates each expression agai
 longer than the fit. Writing to its private attributes is confined to this module.
 """
 
+import math
 from collections.abc import Iterable
 from copy import deepcopy
 from functools import cache
 from typing import Any
 
+from asteval import Interpreter
 from lmfit import Parameter, Parameters
+from lmfit.parameter import SCIPY_FUNCTIONS, Writer
 
 from .expressions import parse
 
@@ -30,12 +33,21 @@ def _insert(params: Parameters, state: dict[str, Any]) -> Parameter:
     return parameter
 
 
+def _empty_like(params: Parameters) -> Parameters:
+    """With the same functions and constants; `Parameters()` would spend 0.3 ms listing them."""
+    empty, source = Parameters.__new__(Parameters), params._asteval
+    empty._ast_msgs = messages = Writer()
+    empty._asteval = Interpreter(symtable={"pi": math.pi}, writer=messages, err_writer=messages)
+    symbols = {name: value for name, value in source.symtable.items() if name not in params}
+    symbols.pop("print", None)
+    empty._asteval.symtable.update({**SCIPY_FUNCTIONS, **symbols})
+    empty._asteval.no_deepcopy = source.no_deepcopy
+    return empty
+
+
 def copy_parameters(params: Parameters, names: Iterable[str] | None = None) -> Parameters:
     """An independent copy, of all parameters or of `names`."""
-    copy = Parameters()
-    for symbol in params._asteval.user_defined_symbols():
-        if symbol not in params:
-            copy._asteval.symtable[symbol] = params._asteval.symtable[symbol]
+    copy = _empty_like(params)
     for name in params if names is None else names:
         parameter = _insert(copy, vars(params[name]))
         if parameter.correl is not None:

@@ -1,5 +1,6 @@
 """The problem object: residual and Jacobian of a fit on plain arrays."""
 
+import math
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import replace
@@ -50,7 +51,7 @@ class Problem:
         self.terms = Terms(model, params, x, keywords)
         self.arguments = self.parameters.select(self.terms.names)
         for name in self.parameters.needs(self.terms.names):
-            if not np.isfinite(self.parameters.stored.get(name, 0.0)):
+            if not math.isfinite(self.parameters.stored.get(name, 0.0)):
                 raise InputError(f"{name} has no finite start value")
         if not self._agrees_with(model, params, keywords):
             self.terms = Terms(model, params, x, keywords, analytic=False)

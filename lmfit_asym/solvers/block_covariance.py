@@ -37,7 +37,7 @@ class BlockCovariance:
         size, count = on_bound.size, shared.size
         self.held, self.undetermined = np.zeros((2, size), dtype=bool)
         self._owner, self._position = np.full(size, -1), np.zeros(size, dtype=np.intp)
-        self._own: list[Array] = []
+        blocks: list[Array] = []
         # How each parameter follows the shared ones, and covaries with them besides.
         self._follows, cross = np.zeros((2, size, count))
         self._follows[shared, np.arange(count)] = 1.0
@@ -55,15 +55,23 @@ class BlockCovariance:
             left = np.zeros((*common.shape[:2], count))
             left[..., slots] = common - basis @ absorbed
             own_noise, left_noise = noise_map(response), noise_map(left)
-            self._owner[places] = len(self._own) + np.arange(len(places))[:, None]
+            self._owner[places] = sum(map(len, blocks)) + np.arange(len(places))[:, None]
             self._position[places] = np.arange(places.shape[1])
-            self._own += list(variance * _inner(own_noise, own_noise))
+            blocks.append(variance * _inner(own_noise, own_noise))
             self._follows[places[..., None], slots] = follows
             own_errors[places] = np.sqrt(np.einsum("bii->bi", inverse.matrix))
             cross[places] = _inner(own_noise, left_noise)
             spread += _inner(left_noise, left_noise).sum(0)
             reach[slots] += np.einsum("bij,bij->j", common, common)
             triangles.append(np.linalg.qr(np.concatenate(left), mode="r") if count else left[0])
+
+        # Padded to one size, with a last block of zeros for the shared parameters.
+        widest = max(1, *(block.shape[1] for block in blocks))
+        self._own = np.zeros((sum(map(len, blocks)) + 1, widest, widest))
+        first = 0
+        for block in blocks:
+            self._own[first : first + len(block), : block.shape[1], : block.shape[1]] = block
+            first += len(block)
 
         stacked = np.vstack(triangles)
         # What the problems' own parameters absorb leaves rounding noise, not information.
@@ -77,15 +85,14 @@ class BlockCovariance:
         self._cross = variance * cross @ inverse.matrix
 
     def among(self, places: Indices) -> Array:
-        """The covariance of the parameters at `places`."""
+        """The covariance of the parameters at `places`, which may have a leading axis."""
         follows = self._follows[places]
-        mixed = self._cross[places] @ follows.T
-        matrix = follows @ self._shared @ follows.T + mixed + mixed.T
-        owners = self._owner[places]
-        for owner in set(owners.tolist()) - {-1}:
-            rows = np.flatnonzero(owners == owner)
-            inner = self._position[places[rows]]
-            matrix[rows[:, None], rows] += self._own[owner][inner[:, None], inner]
+        mixed = (self._cross[places] + follows @ self._shared / 2) @ follows.swapaxes(-1, -2)
+        matrix = mixed + mixed.swapaxes(-1, -2)
+        owners, inner = self._owner[places], self._position[places]
+        *batch, rows, columns = np.nonzero(owners[..., :, None] == owners[..., None, :])
+        row, column = (*batch, rows), (*batch, columns)
+        matrix[(*row, columns)] += self._own[owners[row], inner[row], inner[column]]
         return matrix
 
     def times(self, vector: Array) -> Array:

@@ -124,9 +124,13 @@ class _Descent:
                 ), nothing
             self.scale = np.maximum(0.7 * self.scale, norms)
             free = ~pressed_on_bounds(self.x, gradient, self.lower, self.upper) & (norms > 0)
+            trial = self._bounded_step(gradient, free)
+            hopes, predicted = self._predict(trial)
+            converged = abs(predicted) <= ftol * chisqr
+            if converged and np.array_equal(self._on_bounds(trial), self._on_bounds(self.x)):
+                continue
             nfev += 1
-            predicted, gain = self._try(self._bounded_step(gradient, free), ftol * chisqr)
-            converged = max(abs(predicted), abs(gain)) <= ftol * chisqr
+            self._try(trial, hopes, predicted, ftol * chisqr)
             chisqr = sum(float(part.chisqr.sum()) for part in self.state) + self.extra**2
             try:
                 if watcher is not None:
@@ -135,12 +139,25 @@ class _Descent:
                 return Solution(self.x, chisqr, nfev, str(stop) or "stopped"), nothing
         return Solution(self.x, chisqr, nfev), nothing
 
-    def _try(self, trial: Array, negligible: float) -> tuple[float, float]:
-        """Take the step if it gains, adapt the dampings, and give the predicted and real gains."""
-        predicted, gain, states = 0.0, 0.0, []
-        for batch, old, damping in zip(self.batches, self.state, self.dampings, strict=True):
+    def _on_bounds(self, x: Array) -> Mask:
+        return (x <= self.lower) | (x >= self.upper)
+
+    def _predict(self, trial: Array) -> tuple[list[Array], float]:
+        """The gain that each problem can expect, and the total."""
+        hopes = []
+        for batch, old in zip(self.batches, self.state, strict=True):
             step = (trial - self.x)[batch.places]
-            hoped = -(step * (2 * old.gradient + (old.normal @ step[..., None])[..., 0])).sum(-1)
+            bend = (old.normal @ step[..., None])[..., 0]
+            hopes.append(-(step * (2 * old.gradient + bend)).sum(-1))
+        extra = self.extra + float(self.extra_gradient @ (trial - self.x))
+        return hopes, sum(float(hoped.sum()) for hoped in hopes) + self.extra**2 - extra**2
+
+    def _try(self, trial: Array, hopes: list[Array], predicted: float, negligible: float) -> None:
+        """Take the step if it gains, and adapt the dampings."""
+        gain, states = 0.0, []
+        for batch, old, hoped, damping in zip(
+            self.batches, self.state, hopes, self.dampings, strict=True
+        ):
             new = _quadratic(batch, trial)
             shortfall = hoped - (old.chisqr - new.chisqr) - negligible / len(self.x)
             damping *= np.where(shortfall > 0.5 * np.abs(hoped), 5.0, 0.1)
@@ -151,13 +168,9 @@ class _Descent:
                 places = batch.places[astray, : batch.own]
                 trial[places] = self.x[places]
                 new = _quadratic(batch, trial)
-            predicted += float(hoped.sum())
             gain += float((old.chisqr - new.chisqr).sum())
             states.append(new)
         extra, extra_gradient = self.penalty(trial)
-        predicted += (
-            self.extra**2 - (self.extra + float(self.extra_gradient @ (trial - self.x))) ** 2
-        )
         gain += self.extra**2 - extra**2
         if gain > 0:
             self.x, self.state, self.extra, self.extra_gradient = (
@@ -172,7 +185,6 @@ class _Descent:
             self.shared_damping = min(max(self.shared_damping, 1e-6) * 8, _MOST_DAMPING)
             for damping in self.dampings:
                 np.maximum(damping, self.shared_damping, out=damping)
-        return predicted, gain if np.isfinite(gain) else -np.inf
 
     def _bounded_step(self, gradient: Array, free: Mask) -> Array:
         """Whatever would cross a bound stops on it, and the rest is solved again."""
@@ -220,7 +232,10 @@ class _Descent:
             reduced[slots] -= folded[:, :columns]
             eliminated.append(solved)
         answer = np.zeros_like(right)
-        answer[self.shared] = np.linalg.lstsq(schur, reduced, rcond=1e-15)[0] if count else reduced
+        try:
+            answer[self.shared] = np.linalg.solve(schur, reduced)
+        except np.linalg.LinAlgError:
+            answer[self.shared] = np.linalg.lstsq(schur, reduced, rcond=1e-15)[0]
         for batch, solved in zip(self.batches, eliminated, strict=True):
             shared = answer[batch.places[0, batch.own :]]
             answer[batch.places[:, : batch.own]] = (

@@ -30,10 +30,14 @@ class Elimination:
 
     def reduce(self, evaluate: Evaluate) -> Evaluate:
         """`evaluate` for the problem that is left."""
+        across = np.ascontiguousarray(self._basis.swapaxes(-1, -2))
 
         def reduced(x: Array) -> tuple[Array, Array]:
             residual, jacobian = evaluate(x)
-            return self.project(residual[..., None])[..., 0], self.project(jacobian)
+            # Jacobians are stored a parameter to a row, and are ours to overwrite.
+            rows = jacobian.swapaxes(-1, -2)
+            rows -= (rows @ self._basis) @ across
+            return self.project(residual[..., None])[..., 0], jacobian
 
         return reduced if self.constant.any() else evaluate
 

@@ -49,14 +49,16 @@ def _model_notes(series: "SeriesResult") -> Iterator[Note]:
                 if (
                     parameter is not None
                     and name not in needed
-                    and (not parameter.expr or np.isfinite([parameter.min, parameter.max]).any())
+                    and (not parameter.expr or (parameter.min, parameter.max) != (-np.inf, np.inf))
                 ):
                     text = (
                         f"{name} is fixed or bounded, which does not constrain a fit: it may not "
                         "be the fitted bands'."
                     )
                     yield Note(text, serious=True)
-            free = [n for n in shape.parameters if start[prefix + n].vary and series.covariance]
+            free = [
+                n for n in shape.lorentzian_ends if start[prefix + n].vary and series.covariance
+            ]
             values, errors = (
                 {name: table[prefix + name][group.spectra] for name in free}
                 for table in (series.values, series.stderr)

@@ -4,6 +4,7 @@ import operator
 import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -129,33 +130,37 @@ class SeriesResult(Tabular):
                 warnings.warn(note.text, FitWarning, stacklevel=3)
 
     def _tabulate(self) -> None:
-        self.values: dict[str, Array] = {}
-        self.stderr: dict[str, Array] = {}
+        by_group = [
+            [name for name in self.layout.ordered_names(group) if name not in self.variables]
+            for group in self.layout.groups
+        ]
+        order = {name: line for line, name in enumerate(dict.fromkeys(chain(*by_group)))}
+        all_values, all_errors = np.full((2, len(order), len(self)), np.nan)
         everything = self.problem.arguments.values(self.theta)
-        for group in self.layout.groups:
-            names = [n for n in self.layout.ordered_names(group) if n not in self.variables]
+        for group, names in zip(self.layout.groups, by_group, strict=True):
+            lines = [order[name] for name in names]
             selection = ParameterMap(group.params).select(names)
             for first in range(0, len(group.spectra), 256):
                 rows = slice(first, first + 256)
                 places = group.places[rows]
                 values, gradients = selection.linearize(everything[places])
-                errors = np.array(
-                    list(map(self._errors, self.problem.free_place[places], gradients))
-                )
-                for table, found in ((self.values, values), (self.stderr, errors)):
-                    for name, column in zip(names, found.T, strict=True):
-                        if name not in table:
-                            table[name] = np.full(len(self), np.nan)
-                        table[name][group.spectra[rows]] = column
+                errors = self._errors(self.problem.free_place[places], gradients)
+                for table, found in ((all_values, values), (all_errors, errors)):
+                    table[np.ix_(lines, group.spectra[rows])] = found.T
+        self.values = dict(zip(order, all_values, strict=True))
+        self.stderr = dict(zip(order, all_errors, strict=True))
 
     def _errors(self, places: Indices, gradients: Array) -> Array:
+        """For `places` (spectra, parameters), where -1 is fixed, and gradients in those."""
         if self.covariance is None:
-            return np.full(len(gradients), np.nan)
-        gradients, places = gradients[:, places >= 0], places[places >= 0]
+            return np.full(gradients.shape[:2], np.nan)
+        gradients = gradients * (places >= 0)[:, None]
         errors = standard_errors(gradients, self.covariance.among(places))
-        errors[gradients[:, self.covariance.undetermined[places]].any(axis=1)] = np.nan
-        errors[gradients[:, self.covariance.held[places]].any(axis=1) & (errors == 0)] = np.nan
-        return errors
+        undetermined, held = (
+            ((gradients != 0) @ marked[places][..., None])[..., 0]
+            for marked in (self.covariance.undetermined, self.covariance.held)
+        )
+        return np.where(undetermined | (held & (errors == 0)), np.nan, errors)
 
     def fitted_values(self) -> dict[str, float]:
         """Everything that is not tied, by joint name."""

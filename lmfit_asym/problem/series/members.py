@@ -80,6 +80,13 @@ def gather_members(
     if _is_one_array(spectra):
         raise InputError("spectra must hold a row for each spectrum; for one spectrum use fit")
     count = len(spectra)
+    is_plain = type(spectra) is np.ndarray and spectra.dtype.kind in "fiu" and spectra.ndim == 2
+    alike = is_plain and cofit is None and _is_one_array(x) and _is_one_array(weights)
+    if alike and isinstance(model, Model) and np.isfinite(spectra).all():
+        # One spectrum's checks then hold for all.
+        first = select_points(spectra[0], x, weights, fit_range, nan_policy or model.nan_policy)
+        rows = spectra[:, first.kept].astype(np.float64, order="C")
+        return [Member(model, first.x, row, first.weights) for row in rows]
     members: list[Member] = []
     for i, (own_model, data, axis, own_weights) in enumerate(
         zip(

@@ -62,6 +62,7 @@ class SeriesProblem:
         self.data = np.concatenate([member.data for member in layout.members])
         self.edges = np.cumsum([0] + [member.x.size for member in layout.members])
         self.ndata = sum(member.x[member.inside].size for member in layout.members)
+        self._latest: tuple[Array, list[Array]] = (np.empty((0, 0)), [])
         self._chunks = [chunk for group in layout.groups for chunk in self._split(group)]
 
     def _split(self, group: Group) -> Iterator[_Chunk]:
@@ -106,8 +107,12 @@ class SeriesProblem:
         return np.concatenate([rows[i] for i in range(len(rows))], axis=-1)
 
     def _curves(self, theta: Array) -> list[Array]:
-        values = self.arguments.values(theta)
-        return [chunk.problem.curve(values[..., chunk.places]) for chunk in self._chunks]
+        # Statistics, errors and notes all ask for those at the minimum.
+        if not np.array_equal(theta, self._latest[0]):
+            values = self.arguments.values(theta)
+            curves = [chunk.problem.curve(values[..., chunk.places]) for chunk in self._chunks]
+            self._latest = (theta.copy(), curves)
+        return self._latest[1]
 
     def curve(self, theta: Array) -> Array:
         return self._joined(self._curves(theta))
@@ -127,7 +132,7 @@ class SeriesProblem:
     def noises(self, theta: Array) -> list[Array]:
         """`Problem.noise` for each spectrum."""
         values, found = self.arguments.values(theta), {}
-        for chunk in self._chunks:
+        for chunk, curves in zip(self._chunks, self._curves(theta), strict=True):
             if self.layout.members[0].cofit:
                 for i, data, own in zip(
                     chunk.spectra, chunk.data, values[chunk.places], strict=True
@@ -136,7 +141,7 @@ class SeriesProblem:
                     movable[chunk.own :] = False
                     found[i] = chunk.problem.with_data(data).noise(own, movable)
             else:
-                residuals = chunk.residual(chunk.problem.curve(values[chunk.places]))
+                residuals = chunk.residual(curves)
                 order = np.argsort(chunk.problem.x, kind="stable")
                 found |= dict(zip(chunk.spectra, residuals[:, order], strict=True))
         return [found[i] for i in range(len(found))]
@@ -255,7 +260,8 @@ class SeriesProblem:
             upper,
             positive=self._marked("widths"),
             max_nfev=max_nfev,
-            ftol=ftol,
+            # A thousandth of a standard error is close enough.
+            ftol=max(ftol, 1e-6 / self.ndata),
             floor=1e-28
             * sum(float(np.sum(chunk.residual(0 * chunk.data) ** 2)) for chunk in self._chunks),
             watcher=watch,
