@@ -6,6 +6,7 @@ Run: python benchmarks/series.py
 from timing import timed  # isort: skip
 
 import resource
+from functools import partial
 
 import lmfit
 import numpy as np
@@ -44,42 +45,40 @@ def ours(count):
     return la.fit_series(MODEL, SPECTRA[:count], START, x=X, shared=list(SHARED))
 
 
-def handwritten(count):
-    params = lmfit.create_params(
-        **SHARED, **{f"s{i}_{n}": v for i in range(count) for n, v in OWN.items()}
-    )
+def handwritten(count, tied):
+    """With `tied`, as in lmfit's example of several data sets: every spectrum has all parameters,
+    and `expr` makes the shared ones equal. Without, the leanest objective that we could write.
+    """
+    params = lmfit.Parameters()
+    for i in range(count):
+        params.set(**{f"s{i}_{name}": value for name, value in OWN.items()})
+        for name, setting in SHARED.items() if tied or not i else ():
+            params.add(f"s{i}_{name}", **({"expr": f"s0_{name}"} if i else setting))
 
     def residual(params):
-        p = params.valuesdict()
-        return np.concatenate(
-            [
-                SPECTRA[i]
-                - p[f"s{i}_slope"] * X
-                - p[f"s{i}_intercept"]
-                - sum(
-                    pvoigt(
-                        X,
-                        p[f"s{i}_{b}amplitude"],
-                        p[f"s{i}_{b}center"],
-                        p[f"{b}sigma"],
-                        p[f"{b}fraction"],
-                    )
-                    for b in PREFIXES
-                )
-                for i in range(count)
-            ]
-        )
+        p, rows = params.valuesdict(), []
+        for i in range(count):
+            own, shared = f"s{i}_", f"s{i * tied}_"
+            curve = p[own + "slope"] * X + p[own + "intercept"]
+            for b in PREFIXES:
+                form = p[f"{shared}{b}sigma"], p[f"{shared}{b}fraction"]
+                curve += pvoigt(X, p[f"{own}{b}amplitude"], p[f"{own}{b}center"], *form)
+            rows.append(SPECTRA[i] - curve)
+        return np.concatenate(rows)
 
     return lmfit.minimize(residual, params)
 
 
-(stock_time, stock), (our_time, found) = timed(lambda: handwritten(10)), timed(lambda: ours(10))
-gap = max(abs(found.params[n].value - p.value) / p.stderr for n, p in stock.params.items())
-print(
-    f"10 spectra: lmfit {1e3 * stock_time:.0f} ms, ours {1e3 * our_time:.1f} ms: "
-    f"{stock_time / our_time:.0f}x"
-)
-print(f"  chi-square ratio {found.chisqr / stock.chisqr:.9f}; values within {gap:.1e} errors")
+our_time, found = timed(lambda: ours(10))
+print(f"10 spectra: ours {1e3 * our_time:.1f} ms")
+for label, tied in (("tied by expr", True), ("lean", False)):
+    stock_time, stock = timed(partial(handwritten, 10, tied))
+    gap = max(
+        abs(found.values[name[3:]][int(name[1])] - p.value) / p.stderr
+        for name, p in stock.params.items()
+    )
+    print(f"  lmfit, {label}: {1e3 * stock_time:.0f} ms, {stock_time / our_time:.0f}x ours")
+    print(f"    chi-square ratio {found.chisqr / stock.chisqr:.9f}; values within {gap:.0e} errors")
 hundred, thousand = timed(lambda: ours(100))[0], timed(lambda: ours(1000))[0]
 print(f"100 spectra {hundred:.3f} s, 1000 spectra {thousand:.2f} s: {thousand / hundred:.1f}x")
 print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")

@@ -45,7 +45,7 @@ def _quadratic(batch: Batch, x: Array) -> _Quadratic:
     rows = jacobian.swapaxes(-1, -2)
     normal = rows @ jacobian
     chisqr = (residual * residual).sum(-1)
-    chisqr[~np.isfinite(chisqr + np.trace(normal, axis1=1, axis2=2))] = np.inf
+    chisqr[~np.isfinite(chisqr + np.einsum("bii->b", normal))] = np.inf
     return _Quadratic(chisqr, (rows @ residual[..., None])[..., 0], normal)
 
 
@@ -191,9 +191,12 @@ class _Descent:
         lowest = np.where(self.positive, np.maximum(self.lower, 0.2 * self.x), self.lower)
         trial, pull = self.x.copy(), gradient
         for _ in range(4):
-            step, reply = self._solve(np.stack([-pull, self.extra_gradient], axis=-1), free).T
-            # The penalty's row couples all problems; Sherman and Morrison's formula adds it.
-            step -= reply * (self.extra_gradient @ step) / (1 + self.extra_gradient @ reply)
+            if self.has_penalty:
+                # Its row couples all problems; Sherman and Morrison's formula adds it.
+                step, reply = self._solve(np.stack([-pull, self.extra_gradient], axis=-1), free).T
+                step -= reply * (self.extra_gradient @ step) / (1 + self.extra_gradient @ reply)
+            else:
+                step = self._solve(-pull[:, None], free)[:, 0]
             wanted = np.where(free, self.x + step, trial)
             trial = np.clip(wanted, lowest, self.upper)
             if np.array_equal(trial, wanted):
@@ -228,7 +231,7 @@ class _Descent:
                 np.concatenate([right[batch.places[:, :own]], coupling], axis=-1),
             )
             folded = (coupling.swapaxes(1, 2) @ solved).sum(0)
-            schur[np.ix_(slots, slots)] += normal[:, own:, own:].sum(0) - folded[:, columns:]
+            schur[slots[:, None], slots] += normal[:, own:, own:].sum(0) - folded[:, columns:]
             reduced[slots] -= folded[:, :columns]
             eliminated.append(solved)
         answer = np.zeros_like(right)
