@@ -18,7 +18,7 @@ from ..solvers.least_squares import DEFAULT_FTOL, Penalty, Solution, least_squar
 from ..solvers.separable import Elimination
 from .inputs import require_band
 from .parameter_map import ParameterMap
-from .parameters import copy_parameters, store_values
+from .parameters import copy_parameters
 from .terms import Terms
 
 # Sees each evaluation's parameters and residual; may raise `Stop`.
@@ -65,7 +65,7 @@ class Problem:
         values = self.arguments.values(self.parameters.start)
         if self.arguments.tied_rows:
             params = copy_parameters(params)
-            store_values(params, self.terms.names, values.tolist())
+            params.update_constraints()
         widths = [
             values[slot]
             for band in self.terms.bands

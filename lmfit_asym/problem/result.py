@@ -159,6 +159,10 @@ class FitResult(ModelResult):
                 setattr(self, name, value)
         self.ci_out, self._uvars, self.series = None, None, None
         self._covar_root = getattr(outcome, "_covar_root", None)
+        arguments = (part.prefix + n for part in self.components for n in part._func_allargs)
+        if any(name in start and start[name].expr for name in arguments):
+            # A tie may use a derived quantity that nothing has evaluated yet.
+            start.update_constraints()
         self.init_params = start
         self.init_values = self.model._make_all_args(start)
         self.best_values = self.model._make_all_args(self.params)

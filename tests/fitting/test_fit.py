@@ -95,6 +95,11 @@ def test_constraints_go_through_the_chain_rule(name, expression):
     model, params, y = two_bands()
     params.add("gap", 17, min=1)
     params[name].expr = expression
+    problem = Problem(model, params, X, y)
+    assert not problem.terms.numerical
+    assert la.fit(model, y, params, x=X).init_fit == pytest.approx(
+        problem.curve(problem.parameters.start)
+    )
     params.add("ratio", expr="a_area / b_area")
     ours, _ = assert_agrees_with_lmfit(model, params, y)
     expected = ours.uvars["a_area"] / ours.uvars["b_area"]
