@@ -92,7 +92,7 @@ def run(args: argparse.Namespace) -> int:
         "params": parameter_records(result.fit.params),
         **outcome_record(result.fit),
     }
-    notes = [*dict.fromkeys(note for one in everything for note in one.notes), *result.notes]
+    notes = [*(note for one in everything for note in one.notes), *result.notes]
     emit(args, _report(result, source), record, notes)
     return 0 if result.fit.success else 1
 

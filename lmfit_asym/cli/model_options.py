@@ -14,10 +14,10 @@ from ..io.recipes import Recipe, read_recipe, recipe_from_fit
 from ..models.catalog import BASELINE_DEGREES, SHAPES, make_symmetric, one_of
 
 
-def add_range_option(parser: Any, default: str = "all points") -> None:
+def add_range_option(parser: Any) -> None:
     parser.add_argument(
         "--range", nargs=2, type=float, metavar=("LOW", "HIGH"),
-        help=f"the stretch of x to fit (default: {default})",
+        help="the stretch of x to fit (default: all points)",
     )  # fmt: skip
 
 

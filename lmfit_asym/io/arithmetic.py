@@ -1,12 +1,11 @@
 """The check that an expression from a file is arithmetic and nothing else."""
 
 import ast
-import difflib
 from collections.abc import Collection
 
 from asteval import valid_symbol_name
 
-from ..errors import InputError
+from ..errors import InputError, advice
 from ..lineshapes.quantities import band_quantity
 
 FUNCTIONS = frozenset({
@@ -118,9 +117,8 @@ class _Check:
             )
 
     def _unknown(self, kind: str, name: str, known: Collection[str]) -> InputError:
-        close = difflib.get_close_matches(name, list(known), n=1)
-        advice = f"; did you mean {close[0]!r}?" if close else ""
-        return InputError(f"{self._text!r:.80} uses the unknown {kind} {name!r}{advice}")
+        hint = advice(name, known)
+        return InputError(f"{self._text!r:.80} uses the unknown {kind} {name!r}{hint}")
 
 
 def _literal(node: ast.expr) -> complex | None:

@@ -1,6 +1,5 @@
 """Images of a map's quantities on the stage coordinates."""
 
-import difflib
 import math
 from collections.abc import Collection, Mapping, Sequence
 from itertools import product
@@ -11,7 +10,7 @@ from lmfit import Model
 from scipy.spatial import KDTree
 
 from ..arrays import Array, Indices, as_floats
-from ..errors import InputError
+from ..errors import InputError, advice
 from .figures import BAND_COLORS, literal, pyplot
 
 if TYPE_CHECKING:
@@ -80,9 +79,8 @@ def checked_names(
             [name] if name in drawable else [p + name for p in prefixes if p + name in drawable]
         )
         if not matches:
-            close = difflib.get_close_matches(name, drawable, n=1)
-            advice = f"did you mean {close[0]!r}?" if close else f"use {', '.join(known)}"
-            raise InputError(f"the map has no quantity {name!r}; {advice}")
+            hint = advice(name, drawable, f"use {', '.join(known)}")
+            raise InputError(f"the map has no quantity {name!r}{hint}")
         chosen += matches
     if not chosen:
         raise InputError("name at least one quantity to draw")

@@ -1,5 +1,6 @@
 """Plain sentences on what in a fit needs care."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ import numpy as np
 from lmfit import Model, Parameter, Parameters
 
 from ..arrays import Array
+from ..errors import FitWarning
 from ..lineshapes.quantities import band_quantity
 from ..lineshapes.shape import Shape
 from ..signal.noise import serial_correlation
@@ -27,6 +29,13 @@ class Note(NamedTuple):
     text: str
     #: Also raised as a warning, because a number may be wrong, not just uncertain.
     serious: bool = False
+
+
+def warn_of(notes: Iterable[Note], stacklevel: int = 2) -> None:
+    """Raise the serious notes as warnings; `stacklevel` counts from the caller."""
+    for note in notes:
+        if note.serious:
+            warnings.warn(note.text, FitWarning, stacklevel=stacklevel + 1)
 
 
 def names_on_bounds(params: Parameters, names: Iterable[str], tolerance: float = 0.0) -> list[str]:

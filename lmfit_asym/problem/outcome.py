@@ -93,15 +93,20 @@ def minimizer_result(
     return result
 
 
+def begin_fit(minimizer: Minimizer, problem: Problem, params: Parameters) -> Watcher | None:
+    """Refuse a problem that cannot be fitted, and give the watcher of the minimizer's `iter_cb`."""
+    require_points(problem.ndata, problem.parameters.start.size)
+    problem.require_band()
+    return minimizer.iter_cb and callback_watcher(
+        problem, params, minimizer.iter_cb, *minimizer.userargs, **minimizer.userkws
+    )
+
+
 def solve_to_result(
     minimizer: Minimizer, problem: Problem, params: Parameters, max_nfev: int | None, ftol: float
 ) -> MinimizerResult:
     """Least squares under a minimizer's settings."""
-    require_points(problem.ndata, problem.parameters.start.size)
-    problem.require_band()
-    watcher = minimizer.iter_cb and callback_watcher(
-        problem, params, minimizer.iter_cb, *minimizer.userargs, **minimizer.userkws
-    )
+    watcher = begin_fit(minimizer, problem, params)
     solution = problem.solve(max_nfev=max_nfev or minimizer.max_nfev, ftol=ftol, watcher=watcher)
     if solution.chisqr == np.inf and not np.isfinite(problem.residual(solution.x)).all():
         raise InputError("the model gives NaN or infinite values at the start parameters")

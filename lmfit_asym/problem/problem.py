@@ -25,7 +25,7 @@ from .terms import Terms
 Watcher = Callable[[Array, Array], None]
 
 # Spectra are evaluated in batches of about this many values, which stay in the cache.
-BATCH_VALUES = 24_000
+_BATCH_VALUES = 24_000
 
 
 class Problem:
@@ -85,6 +85,11 @@ class Problem:
     def ndata(self) -> int:
         """The number of independent observations."""
         return self.data.size
+
+    @property
+    def batch_size(self) -> int:
+        """How many spectra to evaluate at once."""
+        return max(1, _BATCH_VALUES // (self.x.size * max(len(self.terms.bands), 1)))
 
     def require_band(self) -> None:
         if self.terms.bands:
@@ -263,7 +268,7 @@ class Problem:
         constant = self.coefficients & np.isinf(lower) & np.isinf(upper)
         baseline = Elimination(self.residual_and_jacobian(start)[1], constant)
         limits = (np.where(constant, start, lower), np.where(constant, start, upper))
-        size = max(1, BATCH_VALUES // (self.x.size * max(len(self.terms.bands), 1)))
+        size = self.batch_size
         found = []
         for first in range(0, len(spectra), size):
             batch = self.with_data(spectra[first : first + size])

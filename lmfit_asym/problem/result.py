@@ -1,8 +1,6 @@
 """The `ModelResult` whose least-squares fits run on the problem object."""
 
-import difflib
 import html
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from lmfit.model import ModelResult
 from scipy import special, stats
 
 from ..arrays import Array, as_floats
-from ..errors import FitWarning, InputError
+from ..errors import InputError, advice
 from ..solvers.least_squares import DEFAULT_FTOL
 from .diagnostics import (
     Note,
@@ -22,6 +20,7 @@ from .diagnostics import (
     correlation_notes,
     drift_notes,
     names_on_bounds,
+    warn_of,
 )
 from .inputs import select_points
 from .outcome import SOLVER_OPTIONS, propagate, solve_to_result
@@ -43,9 +42,8 @@ def check_method(method: str) -> None:
         name and any(known.startswith(name) for known in SCALAR_METHODS)
     )
     if name not in _METHODS and not abbreviates:
-        close = difflib.get_close_matches(name, _METHODS, n=1)
-        advice = f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(_METHODS[:9])}"
-        raise InputError(f"unknown fitting method {method!r}; {advice}")
+        hint = advice(name, _METHODS, f"use one of {', '.join(_METHODS[:9])}")
+        raise InputError(f"unknown fitting method {method!r}{hint}")
 
 
 def problem_of(result: Any, params: Parameters | None = None) -> Problem:
@@ -201,9 +199,7 @@ class FitResult(ModelResult):
         if self.at_bounds:
             self.message = f"{self.message} On a bound: {', '.join(self.at_bounds)}."
         self.notes = [note.text for note in notes]
-        for note in notes:
-            if note.serious:
-                warnings.warn(note.text, FitWarning, stacklevel=6)
+        warn_of(notes, stacklevel=6)
 
     def as_fitted(self, params: Parameters) -> Parameters:
         """A copy with the free parameters of the covariance, whatever was fixed since."""

@@ -1,6 +1,5 @@
 """A background estimated by a method of pybaselines, to subtract before a fit."""
 
-import difflib
 import inspect
 import warnings
 from collections.abc import Mapping
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, advice
 from ..extras import require
 
 
@@ -26,9 +25,8 @@ class Background:
         }
         self.method, self.options = str(method).lower(), dict(options or {})
         if self.method not in methods:
-            close = difflib.get_close_matches(self.method, methods, n=1)
-            advice = f"did you mean {close[0]!r}?" if close else "try arpls, asls, modpoly or snip"
-            raise InputError(f"pybaselines has no method {method!r} for one spectrum; {advice}")
+            hint = advice(self.method, methods, "try arpls, asls, modpoly or snip")
+            raise InputError(f"pybaselines has no method {method!r} for one spectrum{hint}")
         known = [p.name for p in methods[self.method] if p.kind is not p.VAR_KEYWORD]
         for name in self.options:
             if name not in known:

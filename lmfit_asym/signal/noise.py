@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 
-_MAD_TO_DEVIATION = 1.4826
+MAD_TO_DEVIATION = 1.4826
 
 
 def noise_level(y: Array) -> float:
@@ -18,7 +18,7 @@ def noise_level(y: Array) -> float:
         for lag in (1, 2, 3)
         if y.size > 2 * lag
     ]
-    return float(max(estimates, default=0.0) * _MAD_TO_DEVIATION / np.sqrt(6))
+    return float(max(estimates, default=0.0) * MAD_TO_DEVIATION / np.sqrt(6))
 
 
 def serial_correlation(residual: Array) -> float:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, Mask
+from .noise import MAD_TO_DEVIATION
 
 _THRESHOLD = 6.0
 _FLANK_THRESHOLD = 2.5
@@ -11,7 +12,7 @@ _CONTRAST = 2.0
 _STEEPEST = 8.0
 _REACH = 10
 _WIDEST = 3
-_DEVIATION_PER_MEDIAN_BEND = 1.4826 / np.sqrt(6)
+_DEVIATION_PER_MEDIAN_BEND = MAD_TO_DEVIATION / np.sqrt(6)
 
 
 def find_spikes(y: Array) -> Mask:

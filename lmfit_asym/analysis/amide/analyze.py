@@ -1,14 +1,13 @@
 """The amide I analysis from end to end."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, as_floats
-from ...errors import FitWarning, InputError
-from ...problem.diagnostics import Note
+from ...errors import InputError
+from ...problem.diagnostics import Note, warn_of
 from ...signal.smooth_derivatives import SmoothDerivatives
 from .assignment import AMIDE_ASSIGNMENT, Assignment
 from .decomposition import Decomposer
@@ -95,9 +94,7 @@ def analyze_amide(
     notes += _fit_notes(shown, each, ensemble, noise * np.sqrt(len(each)))
     if given is not None:
         notes.append(Note("The uncertainties assume that there are no bands but those given."))
-    for note in notes:
-        if note.serious:
-            warnings.warn(note.text, FitWarning, stacklevel=2)
+    warn_of(notes)
 
     def by_class(values: Array) -> dict[str, float]:
         return dict(zip(classes.names, values.tolist(), strict=True))

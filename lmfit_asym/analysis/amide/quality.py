@@ -5,6 +5,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...problem.diagnostics import Note
+from ...signal.noise import MAD_TO_DEVIATION
 from ...signal.smooth_derivatives import SmoothDerivatives
 from .spectra import Trace
 
@@ -19,7 +20,7 @@ _HARMLESS, _NOISY, _HOPELESS = 5e-4, 5e-3, 0.1
 
 
 def _robust_deviation(values: Array) -> float:
-    return 1.4826 * float(np.median(np.abs(values)))
+    return MAD_TO_DEVIATION * float(np.median(np.abs(values)))
 
 
 def assess(

@@ -1,6 +1,5 @@
 """What an interval is for: a function of the free parameters, near the best fit."""
 
-import difflib
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ...arrays import Array
-from ...errors import InputError
+from ...errors import InputError, advice
 from ...problem.expressions import parse, renamed
 from ...problem.parameter_map import ParameterMap
 from ...problem.result import problem_of
@@ -92,9 +91,8 @@ class Quantity:
         parameters = best.problem.parameters
         for name in parse(text)[1]:
             if name not in parameters.bounds and name not in parameters.interpreter.symtable:
-                close = difflib.get_close_matches(name, parameters.names, n=1, cutoff=0.5)
-                advice = f"; did you mean {close[0]!r}?" if close else ""
-                raise InputError(f"the fit has no parameter {name!r}{advice}")
+                hint = advice(name, parameters.names, cutoff=0.5)
+                raise InputError(f"the fit has no parameter {name!r}{hint}")
         self.text = text.strip()
         self._selection = parameters.select([self.text])
         self.is_fixed = not self._selection.varying()[0]

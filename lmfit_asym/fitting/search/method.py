@@ -13,10 +13,10 @@ from lmfit.model import ModelResult
 
 from ...arrays import Array
 from ...errors import FitWarning, InputError
-from ...problem.diagnostics import Note, band_notes, bound_note, names_on_bounds
+from ...problem.diagnostics import Note, band_notes, bound_note, names_on_bounds, warn_of
 from ...problem.inputs import require_points
 from ...problem.objective import Objective
-from ...problem.outcome import callback_watcher, minimizer_result, propagate
+from ...problem.outcome import begin_fit, minimizer_result, propagate
 from ...problem.parameters import store_values
 from ...problem.problem import axis_name
 from ...problem.result import FitResult, problem_of
@@ -110,11 +110,7 @@ def _is_plain_spectrum(result: ModelResult, params: Parameters) -> bool:
 def _fit_problem(
     minimizer: Minimizer, problem: Any, params: Parameters, seed: Seed, settings: Settings
 ) -> MinimizerResult:
-    require_points(problem.ndata, problem.parameters.start.size)
-    problem.require_band()
-    watcher = minimizer.iter_cb and callback_watcher(
-        problem, params, minimizer.iter_cb, *minimizer.userargs, **minimizer.userkws
-    )
+    watcher = begin_fit(minimizer, problem, params)
     solution = global_search(problem, seed, settings, watcher)
     return _result(minimizer, problem, params, solution)
 
@@ -205,6 +201,4 @@ def _finish_for_lmfit(minimizer: Minimizer, outcome: MinimizerResult) -> None:
         for component in minimizer.model.components:
             notes += band_notes(component, params)
     outcome.notes = [note.text for note in notes]
-    for note in notes:
-        if note.serious:
-            warnings.warn(note.text, FitWarning, stacklevel=2)
+    warn_of(notes)

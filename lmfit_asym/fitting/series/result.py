@@ -1,7 +1,6 @@
 """The result of a series: joint statistics, each spectrum's fit, and the trends."""
 
 import operator
-import warnings
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import chain
@@ -12,7 +11,8 @@ from lmfit import Minimizer, Parameters
 from lmfit.model import ModelResult
 
 from ...arrays import Array, Indices
-from ...errors import FitWarning, InputError
+from ...errors import InputError
+from ...problem.diagnostics import warn_of
 from ...problem.inputs import require_points
 from ...problem.outcome import SOLVER_OPTIONS, set_statistics
 from ...problem.parameter_map import ParameterMap
@@ -125,9 +125,7 @@ class SeriesResult(Tabular):
         self.notes = [note.text for note in self._notes]
 
     def warn(self) -> None:
-        for note in self._notes:
-            if note.serious:
-                warnings.warn(note.text, FitWarning, stacklevel=3)
+        warn_of(self._notes, stacklevel=3)
 
     def _tabulate(self) -> None:
         by_group = [

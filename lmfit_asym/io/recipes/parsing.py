@@ -1,6 +1,5 @@
 """Reads a recipe, and names the key behind every mistake."""
 
-import difflib
 import math
 import re
 import tomllib
@@ -10,7 +9,7 @@ from typing import Any
 
 from lmfit import Model
 
-from ...errors import InputError, ReadError
+from ...errors import InputError, ReadError, advice
 from ...models.catalog import BASELINE_DEGREES, SHAPES, one_of
 from ...problem.inputs import checked_range
 from ...problem.result import check_method
@@ -50,9 +49,8 @@ def _table(content: Any, key: str, allowed: Collection[str] | None = None) -> di
         raise InputError(f"{key} must be a table, such as [{key}{'.b1' * (key == 'bands')}]")
     for name in content if allowed is not None else ():
         if name not in (allowed or ()):
-            close = difflib.get_close_matches(name.lower(), list(allowed or ()), n=1)
-            advice = f"did you mean {close[0]!r}?" if close else f"use {', '.join(allowed or ())}"
-            raise InputError(f"unknown key {f'{key}.{name}'.lstrip('.')}; {advice}")
+            hint = advice(name.lower(), allowed or (), f"use {', '.join(allowed or ())}")
+            raise InputError(f"unknown key {f'{key}.{name}'.lstrip('.')}{hint}")
     return content
 
 
@@ -142,9 +140,8 @@ def _added(name: str, content: Any, model: Model, ties: str) -> dict[str, Any]:
     if not is_plain_name(name):
         raise InputError(f"{key}: that cannot be a parameter's name")
     if "expr" not in setting and not re.search(rf"\b{name}\b", ties):
-        close = difflib.get_close_matches(name, of_baseline, n=1, cutoff=0.4)
-        advice = f"did you mean {close[0]!r}?" if close else "remove it"
-        raise InputError(f"{key} is used by no tie; {advice}")
+        hint = advice(name, of_baseline, "remove it", cutoff=0.4)
+        raise InputError(f"{key} is used by no tie{hint}")
     if not setting.keys() & {"value", "expr"}:
         raise InputError(f"{key} needs a value")
     return setting

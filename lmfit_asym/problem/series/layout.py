@@ -1,6 +1,5 @@
 """Which joint parameter each spectrum's parameters are."""
 
-import difflib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -11,7 +10,7 @@ from lmfit import Parameters
 from lmfit.minimizer import MinimizerResult
 
 from ...arrays import Array, Indices
-from ...errors import InputError
+from ...errors import InputError, advice
 from ..expressions import parse, renamed
 from ..parameter_map import ParameterMap
 from ..parameters import add_like, copy_parameters
@@ -100,9 +99,8 @@ class Layout:
                     f"{pattern!r} is computed from other parameters: share those instead"
                 )
             if not matches:
-                close = difflib.get_close_matches(pattern, untied, n=1, cutoff=0.5)
-                advice = f"; did you mean {close[0]!r}?" if close else ""
-                raise InputError(f"no parameter to share matches {pattern!r}{advice}")
+                hint = advice(pattern, untied, cutoff=0.5)
+                raise InputError(f"no parameter to share matches {pattern!r}{hint}")
             shared += matches
         for parameters in maps if self.variables else ():
             shared += self._law_coefficients(parameters)

@@ -17,7 +17,7 @@ from ...solvers.separable import Elimination
 from ..inputs import require_band
 from ..parameter_map import ParameterMap
 from ..parameters import add_like, copy_parameters
-from ..problem import BATCH_VALUES, Problem, Watcher
+from ..problem import Problem, Watcher
 from .layout import Group, Layout
 
 
@@ -67,7 +67,7 @@ class SeriesProblem:
 
     def _split(self, group: Group) -> Iterator[_Chunk]:
         problem, members = group.problem, self.layout.members
-        size = max(1, BATCH_VALUES // (problem.x.size * max(len(problem.terms.bands), 1)))
+        size = problem.batch_size
         own = sum(name not in self.layout.shared for name in problem.parameters.free_names)
         for first in range(0, len(group.spectra), size):
             spectra = group.spectra[first : first + size]
