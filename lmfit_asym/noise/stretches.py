@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array
+from ..solvers.tiles import Partials, sums_of_squares
 
 _LONGEST = 400
 # A misfit is drawn with one curve for this many points of background...
@@ -32,7 +33,7 @@ class Residual(NamedTuple):
     signal: Array
     weights: Array | None = None
     #: Of the fit by its free parameters: (parameters, points).
-    partials: Array | None = None
+    partials: Partials | None = None
 
 
 def orthonormal(columns: Array, smallest: float = 1e-9) -> Array:
@@ -89,7 +90,7 @@ def stretches(sample: Residual) -> Iterator[Stretch]:
     order = np.argsort(sample.x, kind="stable")
     order = order[(weights[order] > 0) & np.isfinite(sample.residual[order])]
     partials = np.ones((1, weights.size)) if sample.partials is None else sample.partials
-    typical = np.einsum("ij,ij->i", partials, partials) / weights.size
+    typical = sums_of_squares(partials) / weights.size
     for cut in cuts(order.size):
         own = order[cut]
         columns = partials[:, own].T

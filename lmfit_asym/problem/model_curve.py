@@ -8,12 +8,18 @@ from typing import Any
 
 import numpy as np
 from lmfit import Model, Parameters
+from scipy import sparse
 
 from ..arrays import Array, Indices, Mask
 from ..errors import InputError
+from ..solvers.tiles import TiledPartials
 from .constraints import free_values
 from .parameter_map import ParameterMap
 from .terms import Terms
+from .tiled_terms import evaluate_tiles
+
+# Tiles pay from about here, which is 16 MB of partials.
+_MANY_PARAMETERS, _MANY_PARTIALS = 100, 2_000_000
 
 
 class ModelCurve:
@@ -56,6 +62,18 @@ class ModelCurve:
                     np.asarray(factor)[..., None] * all_rows[..., rows[slot], :]
                 )
         return curve, partials
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the partials at all points would take too much time and memory."""
+        size = self.parameters.start.size
+        return size > _MANY_PARAMETERS and size * self.x.size > _MANY_PARTIALS
+
+    def curve_and_tiles(self, theta: Array, margin: int = 0) -> tuple[Array, TiledPartials]:
+        """As `curve_and_partials`, for a long axis; tiles overlap by `margin` points."""
+        values, gradients = self.arguments.linearize(theta)
+        curve, tiles = evaluate_tiles(self.terms, values, self._varying, margin)
+        return curve, TiledPartials(tiles, sparse.csr_array(gradients.T))
 
     @cached_property
     def _rows(self) -> tuple[Indices, list[tuple[int, int]], Indices]:

@@ -33,8 +33,8 @@ _MOST_CANCELLED = 1e9
 class Problem(ModelCurve):
     """One model and one spectrum. The residual is ``weights * (data - model)``, as in lmfit.
 
-    A subclass that applies a linear operator to the residual overrides `transform` and
-    `covariance`.
+    A subclass that applies a linear operator to the residual overrides `transform`,
+    `covariance` and `is_long`.
     """
 
     def __init__(
@@ -105,6 +105,18 @@ class Problem(ModelCurve):
         np.negative(partials, out=partials)
         return self.transform(self.data - curve), self.transform(partials).swapaxes(-1, -2)
 
+    def linearized(self, theta: Array) -> tuple[Array, Array]:
+        """As `residual_and_jacobian`, but if the axis is long, rotated into far fewer rows."""
+        if not self.is_long:
+            return self.residual_and_jacobian(theta)
+        curve, partials = self.curve_and_tiles(theta)
+        weights = np.ones(self.x.size) if self.weights is None else self.weights
+        both = partials.compressed(
+            lambda columns, points: -columns * weights[points, None],
+            self.transform(self.data - curve),
+        )
+        return both[:, -1], both[:, :-1]
+
     def _has_lost_band(self, theta: Array, normal: Array, chisqr: float) -> bool:
         """Whether an amplitude is within three standard errors of zero."""
         norms = np.sqrt(normal.diagonal())
@@ -136,7 +148,7 @@ class Problem(ModelCurve):
         theta = np.clip(theta, lower, upper)
 
         with np.errstate(all="ignore"):
-            residual, jacobian = self.residual_and_jacobian(theta)
+            residual, jacobian = self.linearized(theta)
         if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
             return Solution(theta, np.inf, 1, "the model is not finite at the start values")
         constant = self.coefficients & np.isinf(lower) & np.isinf(upper)
@@ -154,9 +166,19 @@ class Problem(ModelCurve):
         largest = _MOST_CANCELLED**2 * max(size, float(residual @ residual))
 
         def evaluate(point: Array) -> tuple[Array, Array]:
-            residual, jacobian = ready.pop() if ready else self.residual_and_jacobian(point)
+            nonlocal baseline
+            if ready:
+                residual, jacobian = ready.pop()
+            else:
+                residual, jacobian = self.linearized(point)
+                if self.is_long:
+                    # The rows are other ones each time.
+                    if not np.isfinite(residual).all():
+                        return residual, jacobian
+                    baseline = VariableProjection(jacobian, constant)
             if watcher is not None:
-                watcher(baseline.complete(point, residual), baseline.project(residual))
+                whole = baseline.complete(point, residual)
+                watcher(whole, self.residual(whole) if self.is_long else baseline.project(residual))
             if constant.any():
                 if residual @ residual > largest:
                     return np.full(residual.size, np.inf), jacobian
@@ -179,10 +201,16 @@ class Problem(ModelCurve):
             ftol=ftol,
             # Exact data leave only rounding, at about 1e-15 of their size.
             floor=1e-30 * size,
+            points=self.x.size if self.is_long else None,
         )
         if not constant.any():
             return solution
-        return replace(solution, x=baseline.complete(solution.x, self.residual(solution.x)))
+        if self.is_long:
+            residual, jacobian = self.linearized(solution.x)
+            baseline = VariableProjection(jacobian, constant)
+        else:
+            residual = self.residual(solution.x)
+        return replace(solution, x=baseline.complete(solution.x, residual))
 
     def solve_each(self, spectra: Array, start: Array) -> Array:
         """The minimum near `start` for each row of `spectra` in place of the data."""
@@ -236,8 +264,7 @@ class Problem(ModelCurve):
 
     def inverse_curvature(self, theta: Array) -> Covariance:
         """``inv(J.T @ J)``: how far the parameters can move for a rise of 1 in chi-square."""
-        jacobian = self.residual_and_jacobian(theta)[1]
-        return inverse_normal(jacobian, self.parameters.on_bound(theta))
+        return inverse_normal(self.linearized(theta)[1], self.parameters.on_bound(theta))
 
     def covariance(self, theta: Array, scale: bool = True) -> Covariance:
         """With `scale`, the noise is estimated from the residual; else the weights are 1/noise."""

@@ -5,15 +5,22 @@ from typing import Any
 
 import numpy as np
 from lmfit import Parameters
+from scipy import sparse
 from uncertainties import correlated_values, ufloat
 
 from ..arrays import Array, Mask
 from .parameter_map import ParameterMap
 from .parameters import store_values
 
+_MANY_PARAMETERS = 100
+
 
 def standard_errors(gradients: Array, covariance: Array) -> Array:
     """For gradients (..., quantities, parameters) and covariance (..., parameters, parameters)."""
+    if gradients.ndim == covariance.ndim == 2 and len(covariance) > _MANY_PARAMETERS:
+        # Most quantities depend on one band alone.
+        rows = sparse.csr_array(gradients)
+        return np.sqrt(np.maximum(np.einsum("ij,ij->i", rows @ covariance, gradients), 0.0))
     return np.sqrt(np.maximum(((gradients @ covariance) * gradients).sum(-1), 0.0))
 
 

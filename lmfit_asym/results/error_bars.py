@@ -9,22 +9,24 @@ import numpy as np
 from lmfit import Parameters
 from lmfit.minimizer import MinimizerResult
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..errors import InputError
 from ..noise import NoiseModel, Residual, pooled_noise
 from ..problem.problem import Problem
 from ..problem.propagation import set_free_errors
 from ..problem.protocol import Solvable
 from ..solvers.covariance import Covariance, sandwich
+from ..solvers.tiles import Partials
 
 _REWEIGHTINGS = 5
-_COLUMNS = 128
 
 
 @singledispatch
 def residual_of(problem: Problem, theta: Array) -> Residual:
     """What the fit at `theta` leaves, at all of the problem's points; NaN where it has no say."""
-    curve, partials = problem.curve_and_partials(theta)
+    curve, partials = (problem.curve_and_tiles if problem.is_long else problem.curve_and_partials)(
+        theta
+    )
     return Residual(problem.x, problem.data - curve, curve, problem.weights, partials)
 
 
@@ -33,7 +35,7 @@ def noise_covariance(
     theta: Array,
     noise: NoiseModel,
     signal: Array,
-    partials: Array | None = None,
+    partials: Partials | None = None,
     plain: Covariance | None = None,
 ) -> Covariance:
     """The covariance of the parameters, whatever the weights, when the data carry `noise`.
@@ -41,15 +43,20 @@ def noise_covariance(
     The curve's `partials` and the `plain` inverse curvature are worked out unless given.
     """
     plain = plain or problem.inverse_curvature(theta)
-    partials = problem.curve_and_partials(theta)[1] if partials is None else partials[: theta.size]
     assert plain.root is not None
-    spread = np.empty((problem.x.size, theta.size))
-    # A few columns at a time, as each step copies them.
-    for first in range(0, theta.size, _COLUMNS):
-        some = slice(first, first + _COLUMNS)
-        response = problem.noise_map(problem.transform(plain.root[:, some].T @ partials).T)
-        spread[:, some] = noise.spread(response, problem.x, signal, problem.weights)
-    return sandwich(plain, spread)
+    x, weights = problem.x, problem.weights
+    if problem.is_long:
+
+        def spread(columns: Array, points: Indices) -> Array:
+            own = None if weights is None else weights[points]
+            columns = columns if own is None else columns * own[:, None]
+            return noise.spread(columns, x[points], signal[points], own)
+
+        tiles = problem.curve_and_tiles(theta, margin=noise.kernel.size // 2)[1]
+        return sandwich(plain, tiles.compressed(spread) @ plain.root)
+    partials = problem.curve_and_partials(theta)[1] if partials is None else partials
+    response = problem.noise_map(problem.transform(plain.root.T @ partials[: theta.size, :]).T)
+    return sandwich(plain, noise.spread(response, x, signal, weights))
 
 
 def apply_noise(

@@ -63,6 +63,7 @@ def least_squares(
     max_nfev: int | None = None,
     ftol: float = DEFAULT_FTOL,
     floor: float = 0.0,
+    points: int | None = None,
 ) -> Solution:
     """Minimise the sum of squares within bounds; a parameter with equal bounds is held.
 
@@ -73,13 +74,14 @@ def least_squares(
     moving something that the data do not show, and may end early.
 
     The search ends when a step gains less than `ftol` of the sum, or the sum is below `floor`.
+    `points` is the number of observations, if the residual has been rotated into fewer rows.
     """
     budget = 200 * (start.size + 5) if max_nfev is None else max_nfev
     nothing = np.zeros(start.size, dtype=bool)
     positive, logarithmic, gradual = (
         nothing if mask is None else mask for mask in (positive, logarithmic, gradual)
     )
-    rules = _Rules(evaluate, positive, logarithmic, gradual, follows_noise, ftol, floor)
+    rules = _Rules(evaluate, positive, logarithmic, gradual, follows_noise, ftol, floor, points)
 
     def descend(start: Array, lower: Array, upper: Array, budget: int) -> tuple[Solution, Mask]:
         return _SingleDescent(rules, start, lower, upper).run(budget)
@@ -130,6 +132,7 @@ class _Rules:
     follows_noise: Callable[[Array, Array, float], bool] | None
     ftol: float
     floor: float
+    points: int | None
 
 
 class _SingleDescent:
@@ -225,7 +228,7 @@ class _SingleDescent:
 
     @property
     def _variance(self) -> float:
-        return self.chisqr / self.residual.size
+        return self.chisqr / (self.rules.points or self.residual.size)
 
     def _escapes(self, budget: int) -> bool:
         """Whether one parameter alone can still lower the sum.

@@ -12,8 +12,10 @@ from ..lineshapes.voigt import GAUSS_HEIGHT, LORENTZ_HEIGHT
 AMPLITUDE, CENTER, HWHM, FRACTION, SKEW = range(5)
 # Past this a band has a shoulder of its own, so the skew stands in for a neighbour.
 WILD_SKEW = 0.45
-# Up to this many values, all bands are evaluated at once.
-_BLOCK = 4096
+#: Curves are worked out in single precision, which is five times as quick and this exact.
+ROUNDING = 1e-7
+# Temporaries of this many values stay in the processor's cache.
+_BLOCK = 16_000
 # In half widths: here the skew has died away to 1e-7.
 _TAIL = 24.0
 
@@ -54,7 +56,8 @@ class Bands:
         return len(self.values)
 
     def __getitem__(self, which: Any) -> Self:
-        return type(self)(*(np.atleast_2d(part[which]) for part in self._parts))
+        which = [which] if isinstance(which, int | np.integer) else which
+        return type(self)(self.values[which], self.lower[which], self.upper[which])
 
     def __add__(self, other: "Bands") -> Self:
         pairs = zip(self._parts, other._parts, strict=True)
@@ -96,7 +99,7 @@ class Bands:
 
     def curves(self, x: Array) -> Array:
         """Each band: (bands, points)."""
-        return KOREPANOV.evaluate(x, *self.values.T[..., None])[0]
+        return unit_curves(x, self.values)[:, 0] * sizes_of(self.values)[:, :1]
 
     def total(self, x: Array) -> Array:
         """The sum of the bands on an ascending axis."""
@@ -111,6 +114,32 @@ class Bands:
             curve[low:high] = KOREPANOV.evaluate(x[low:high], *values)[0]
             total += curve
         return total
+
+
+def unit_curves(x: Array, values: Array) -> Array:
+    """Each band and its partials (bands, 6, points), were its amplitude and half width 1.
+
+    `x` is one axis, or one for each band. Times `sizes_of` they are the true ones, whatever
+    the units, which single precision could not hold.
+    """
+    found = np.empty((len(values), 6, x.shape[-1]), dtype=np.float32)
+    count = max(_BLOCK // max(x.shape[-1], 1), 1)
+    for first in range(0, len(values), count):
+        some = slice(first, first + count)
+        own = values[some, :, None]
+        offsets = ((x if x.ndim == 1 else x[some]) - own[:, CENTER]) / own[:, HWHM]
+        form = own[:, FRACTION:].astype(np.float32)
+        parts = KOREPANOV.formula(offsets.astype(np.float32), 1, 0, 1, form[:, 0], form[:, 1])
+        for row, part in enumerate(parts):
+            found[some, row] = part
+    return found
+
+
+def sizes_of(values: Array) -> Array:
+    """The factors (bands, 6) on `unit_curves`."""
+    inverse = 1 / values[:, HWHM]
+    size = values[:, AMPLITUDE] * inverse
+    return np.array([size, inverse, size * inverse, size * inverse, size, size]).T
 
 
 def _tails(x: Array, values: Array) -> Array:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
+from scipy import sparse
 
 from ..arrays import Array
 from .splines import b_splines
@@ -12,6 +14,7 @@ from .splines import b_splines
 # Straying from the anchor costs as much as a misfit of the root of this share of the distance.
 _PULL = 0.015
 _REWEIGHTINGS = 6
+_FEW_KNOTS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,29 +29,42 @@ class Baselines:
     #: A curve to which the baseline is drawn gently, so that it cannot dive under a swelling band.
     anchor: Array | None = None
 
+    def changed(self, **changes: Any) -> "Baselines":
+        """As `replace`, keeping what has been worked out and still holds."""
+        other, kept = replace(self, **changes), []
+        if other.x is self.x and other.degree == self.degree:
+            kept += ["_columns"] * np.array_equal(other.knots, self.knots)
+            kept += ["_whitening"] * (bool(kept) and other.weights is self.weights)
+        vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
+        return other
+
     @cached_property
-    def columns(self) -> Array:
-        """Curves that span the space: (points, curves)."""
+    def _columns(self) -> Any:
+        """Curves that span the space (points, curves); sparse if they are many."""
         if self.knots.size:
-            return b_splines(self.x, self.knots).toarray()
+            splines = b_splines(self.x, self.knots)
+            return splines if self.knots.size > _FEW_KNOTS else splines.toarray()
         unit = (2 * self.x - self.x[0] - self.x[-1]) / (self.x[-1] - self.x[0] or 1.0)
         return legendre.legvander(unit, max(self.degree, 0))[:, : self.degree + 1]
 
     @cached_property
-    def to_coefficients(self) -> Array:
-        """From multiples of `orthonormal` to multiples of `columns`."""
-        weighted = self.columns * self.weights[:, None]
-        gram = weighted.T @ weighted
+    def _whitening(self) -> Array:
+        gram = self._columns.T @ (self._columns * self.weights[:, None] ** 2)
+        gram = gram.toarray() if sparse.issparse(gram) else gram
         norms = np.sqrt(gram.diagonal()) + 1e-150
         sizes, axes = np.linalg.eigh(gram / norms / norms[:, None])
         kept = sizes > 1e-12 * sizes.max(initial=0.0)
-        sizes = sizes[kept] * (1 + _PULL * (self.anchor is not None))
-        return axes[:, kept] / np.sqrt(sizes) / norms[:, None]
+        return axes[:, kept] / np.sqrt(sizes[kept]) / norms[:, None]
+
+    @cached_property
+    def to_coefficients(self) -> Array:
+        """From multiples of `orthonormal` to those of the B-splines or polynomials."""
+        return self._whitening / np.sqrt(1 + _PULL * (self.anchor is not None))
 
     @cached_property
     def orthonormal(self) -> Array:
         """Weighted; with an anchor they are a little short, which is ridge regression."""
-        return (self.columns * self.weights[:, None]) @ self.to_coefficients
+        return self._columns @ self.to_coefficients * self.weights[:, None]
 
     def weighted(self, y: Array) -> Array:
         """The distance from the anchor, in the units of the fit."""
@@ -56,7 +72,8 @@ class Baselines:
 
     def project(self, weighted: Array) -> Array:
         """What no baseline can absorb. Its product with `weighted` is the least cost."""
-        return weighted - self.orthonormal @ (weighted @ self.orthonormal)
+        amounts = (self.weights * weighted) @ self._columns @ self.to_coefficients
+        return weighted - self.weights * (self._columns @ (self.to_coefficients @ amounts))
 
     def fitted(self, y: Array) -> Array:
         """The baseline closest to `y`."""
@@ -64,8 +81,9 @@ class Baselines:
 
     def under(self, y: Array, share: float) -> Array:
         """The baseline with about this share of `y` below it, by asymmetric least squares."""
-        weights = self.weights
+        weights, own = self.weights, self.changed(anchor=None)
         for _ in range(_REWEIGHTINGS):
-            found = replace(self, weights=weights, anchor=None).fitted(y)
+            own = own.changed(weights=weights)
+            found = own.fitted(y)
             weights = self.weights * np.sqrt(np.where(y > found, share, 1 - share))
         return found

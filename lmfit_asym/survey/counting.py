@@ -10,8 +10,8 @@ from .bands import AMPLITUDE, CENTER, HWHM, SKEW, Bands, Family
 from .candidates import Candidates
 from .decomposition import Change, Decomposition
 from .groups import REACH
-from .joint import Linearised, covariance, own_blocks
 from .knots import Scales, clear_of
+from .normal_equations import Linearised, covariance, own_blocks
 from .plausibility import LIKE_WIDTHS, NARROWEST, is_plausible, local_steps
 from .significance import (
     MOST_MISFIT,
@@ -80,10 +80,10 @@ class Counter:
     def _prepared(self, fit: Decomposition, judge: Judge) -> Decomposition:
         """With the weights, knots and bounds that suit its present bands."""
         knots = clear_of(self.knots, fit.bands)
-        baselines = replace(fit.baselines, weights=np.ones(fit.x.size), knots=knots)
+        baselines = fit.baselines.changed(weights=np.ones(fit.x.size), knots=knots)
         share = 0.5 if self.candidates.both_signs else 0.5 - self.candidates.sign * (0.5 - _BELOW)
         anchor = baselines.under(fit.y, share) if baselines.degree >= 0 else None
-        baselines = replace(baselines, weights=judge.weights(fit.bands), anchor=anchor)
+        baselines = baselines.changed(weights=judge.weights(fit.bands), anchor=anchor)
         return replace(fit, baselines=baselines).with_bands(self._bounded(fit.x, fit.bands))
 
     def _bounded(self, x: Array, bands: Bands) -> Bands:

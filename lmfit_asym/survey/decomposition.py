@@ -11,8 +11,9 @@ from ..arrays import Array, Indices, Mask
 from .bands import Bands
 from .baselines import Baselines
 from .groups import REACH, overlapping_groups
-from .joint import JointFit, Linearised
+from .joint import JointFit
 from .knots import clear_of
+from .normal_equations import Linearised
 
 # A local fit moves at most this many bands, and sees this many half widths beyond them.
 _MOST_MOVING, _MARGIN = 7, 6.0
@@ -67,11 +68,11 @@ class Decomposition:
         return replace(self, bands=bands, curve=bands.total(self.x), _held=None)
 
     def with_baselines(self, **changes: Any) -> "Decomposition":
-        return replace(self, baselines=replace(self.baselines, **changes), _held=None)
+        return replace(self, baselines=self.baselines.changed(**changes), _held=None)
 
     def with_knots(self, knots: Array) -> "Decomposition":
         """The anchor is itself one of the baselines, so it is fitted anew."""
-        free = replace(self.baselines, knots=knots, anchor=None)
+        free = self.baselines.changed(knots=knots, anchor=None)
         anchor = self.baselines.anchor
         return self.with_baselines(
             knots=knots, anchor=None if anchor is None else free.fitted(anchor)
@@ -155,7 +156,7 @@ class Decomposition:
             local = Baselines(x, whole.weights[window], knots=knots)
             return (
                 window,
-                replace(local, anchor=None if anchor is None else local.fitted(anchor)),
+                local.changed(anchor=None if anchor is None else local.fitted(anchor)),
                 y,
             )
         # Over a short stretch, a line takes up what is still wrong with the background.

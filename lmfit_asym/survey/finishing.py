@@ -1,6 +1,5 @@
 """From the bands that were found to the fit that the user asked for."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,9 @@ from ..arrays import Array
 from .bands import AMPLITUDE, CENTER, HWHM, SKEW, WILD_SKEW, Bands
 from .decomposition import Decomposition
 from .groups import REACH
-from .joint import JointFit, covariance, evaluate, own_blocks
+from .joint import JointFit, evaluate
 from .knots import clear_of, needed_knots
+from .normal_equations import covariance, own_blocks
 from .significance import LEAST_MISFIT, MOST_MISFIT, THRESHOLD, Judge, envelope, usual_misfit
 
 # A band is too weak for a skew if its error would exceed the first even with no neighbour, and
@@ -30,7 +30,7 @@ def with_needed_knots(
     """With the stiffest background that will do for it, or for all `spectra` (spectra, points)."""
     weights = judge.weights(fit.bands, for_background=True)
     knots = clear_of(finest, fit.bands)
-    baselines = replace(fit.baselines, weights=weights, knots=knots, anchor=None)
+    baselines = fit.baselines.changed(weights=weights, knots=knots, anchor=None)
     if not baselines.knots.size:
         return fit
     at = JointFit(baselines, fit.y, len(fit.bands), prior=True).linearise(fit.bands.values)
@@ -81,7 +81,7 @@ class Errors(NamedTuple):
 
 def standard_errors(fit: Decomposition, judge: Judge) -> Errors:
     bands = fit.bands
-    baselines = replace(fit.baselines, weights=judge.weights(bands))
+    baselines = fit.baselines.changed(weights=judge.weights(bands))
     at = JointFit(baselines, fit.y, len(bands)).linearise(bands.values)
     room = np.where(bands.lower < bands.upper, np.inf, 0.0)
     spread = covariance(at, Bands(at.values, at.values - room, at.values + room))

@@ -6,52 +6,26 @@ residual and the gradient hold all bands, so the minimum is the true one. The ba
 eliminated by variable projection, and steps are Levenberg and Marquardt's, by Cholesky.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.linalg.lapack import dposv, dpotrf, dpotri
 
-from ..arrays import Array, Mask
-from ..lineshapes.korepanov import KOREPANOV
+from ..arrays import Array, Indices
 from ..solvers.bounds import pressed_on_bounds
-from .bands import CENTER, FRACTION, HWHM, SKEW, Bands
+from ..solvers.tiles import interpolation
+from .bands import CENTER, FRACTION, HWHM, ROUNDING, SKEW, Bands, sizes_of, unit_curves
 from .baselines import Baselines
+from .normal_equations import Linearised
 
 _TILE = 256
 # Up to this many values of bands, one tile for all is quicker.
 _ONE_TILE = 12_000
-# Beyond this many half widths and half a tile, these nodes give a tail to 1e-5 of itself.
-_NEAR = 16.0
-_NODES = chebyshev.chebpts1(10)
-_FROM_NODES = np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))
+# Beyond this many half widths and half a tile, this many nodes give a tail to 1e-5 of itself.
+_NEAR, _NODES = 16.0, 10
 # A gain that is spread over more bands than this matters less to each.
 _BANDS_PER_SHARE = 5
 # What bands are usually like: a mean and a spread for the Lorentzian share and for the skew.
 _USUAL = {FRACTION: (0.6, 0.5), SKEW: (0.0, 0.2)}
-
-
-@dataclass(frozen=True, eq=False)
-class Linearised:
-    """The weighted residual at some values, and its derivatives in the bands' parameters."""
-
-    values: Array
-    #: The sum of the bands, not weighted.
-    curve: Array
-    #: With the best baseline taken off.
-    residual: Array
-    #: The sum of squares, with any prior's.
-    cost: float
-    #: Minus half the gradient of the cost.
-    descent: Array
-    #: Products of the partials with each other, and with the orthonormal baselines.
-    gram: Array
-    cross: Array
-
-    @cached_property
-    def normal(self) -> Array:
-        return self.gram - self.cross @ self.cross.T
 
 
 class JointFit:
@@ -62,27 +36,26 @@ class JointFit:
 
     def __init__(self, baselines: Baselines, y: Array, count: int, prior: bool = False) -> None:
         self.baselines, self.y = baselines, y
-        size = y.size if y.size * count <= _ONE_TILE else _TILE
-        edges = np.linspace(0, y.size, max(1, round(y.size / size)) + 1).astype(int)
-        self._tiles = [slice(a, b) for a, b in zip(edges[:-1], edges[1:], strict=True)]
+        self._tiled = y.size * count > _ONE_TILE and y.size > 1.5 * _TILE
         self._mean, self._precision = np.zeros((2, count, 5))
         for column, (mean, spread) in _USUAL.items() if prior else ():
             self._mean[:, column], self._precision[:, column] = mean, spread**-2
 
     @cached_property
-    def _interpolations(self) -> list[tuple[Array, Array]]:
-        """For each tile its nodes, and the matrix from values there to values at its points."""
-        found = []
-        for tile in self._tiles:
-            x = self.baselines.x[tile]
-            middle, half = (x[0] + x[-1]) / 2, (x[-1] - x[0]) / 2 or 1.0
-            powers = chebyshev.chebvander((x - middle) / half, _NODES.size - 1)
-            found.append((middle + half * _NODES, powers @ _FROM_NODES))
-        return found
+    def _tiles(self) -> tuple[Indices, Array, Array, Array]:
+        """For each tile its points, their weights, its nodes, and the way from those to the points.
+
+        The last is filled up with points of no weight.
+        """
+        count = -(-self.y.size // _TILE)
+        places = np.arange(count * -(-self.y.size // count)).reshape(count, -1)
+        points = np.minimum(places, self.y.size - 1)
+        weights = self.baselines.weights[points] * (places == points)
+        return points, weights, *interpolation(self.baselines.x[points], _NODES)
 
     def linearise(self, values: Array) -> Linearised:
         baselines = self.baselines
-        if len(self._tiles) > 1:
+        if self._tiled:
             curve, residual, descent, gram, cross = self._by_tiles(values)
         else:
             curve, partials = evaluate(baselines.x, values)
@@ -99,32 +72,34 @@ class JointFit:
         return Linearised(values, curve, residual, cost, descent - pull, gram, cross)
 
     def _by_tiles(self, values: Array) -> tuple[Array, ...]:
-        x, weights, orthonormal = (
-            self.baselines.x,
-            self.baselines.weights,
-            self.baselines.orthonormal,
-        )
-        curve = np.empty(x.size)
+        (points, weights, nodes, spreads), baselines = self._tiles, self.baselines
+        x, sizes, orthonormal = baselines.x[points], sizes_of(values), baselines.orthonormal
+        low, high = x[:, :1], x[:, -1:]
+        distances = np.maximum(low - values[:, CENTER], values[:, CENTER] - high)
+        near = distances <= np.maximum(_NEAR * values[:, HWHM], (high - low) / 2)
+        tiles, bands = np.nonzero(near)
+        own = unit_curves(x[tiles], values[bands])
+        tails = unit_curves(nodes.ravel(), values).reshape(len(values), 6, *nodes.shape)
+        tails[bands, :, tiles] = 0.0
+        curves = np.einsum("tn,tnp->tp", np.tensordot(sizes[:, 0], tails[:, 0], 1), spreads)
+
         gram, cross = np.zeros((values.size,) * 2), np.zeros((values.size, orthonormal.shape[1]))
-        kept = []
-        for tile, (nodes, spread) in zip(self._tiles, self._interpolations, strict=True):
-            low, high = x[tile.start], x[tile.stop - 1]
-            distance = np.maximum(low - values[:, CENTER], values[:, CENTER] - high)
-            near = distance <= np.maximum(_NEAR * values[:, HWHM], (high - low) / 2)
-            own, partials = evaluate(x[tile], values[near])
-            tails, tail_partials = evaluate(nodes, values[~near])
-            curve[tile] = own + spread @ tails
-            partials *= weights[tile]
-            rows = np.repeat(near, 5)
-            gram[np.ix_(rows, rows)] += partials @ partials.T
-            cross[rows] += partials @ orthonormal[tile]
-            kept.append((tile, rows, partials, tail_partials, spread))
-        residual = self.baselines.project(self.baselines.weighted(self.y - curve))
-        descent = np.zeros(values.size)
-        for tile, rows, partials, tail_partials, spread in kept:
-            descent[rows] += partials @ residual[tile]
-            descent[~rows] += tail_partials @ ((weights[tile] * residual[tile]) @ spread)
-        return curve, residual, descent, gram, cross
+        edges, kept = np.searchsorted(tiles, np.arange(len(x) + 1)), []
+        for tile, some in enumerate(map(slice, edges, edges[1:])):
+            curves[tile] += sizes[bands[some], 0] @ own[some, 0]
+            partials = (own[some, 1:] * weights[tile]).reshape(-1, x.shape[1])
+            rows = (5 * bands[some, None] + np.arange(5)).ravel()
+            units = sizes[bands[some], 1:].reshape(-1, 1)
+            gram[rows[:, None], rows] += partials @ partials.T * units * units.T
+            cross[rows] += partials @ orthonormal[points[tile]] * units
+            kept.append((rows, partials))
+        curve = curves.ravel()[: self.y.size]
+        residual = baselines.project(baselines.weighted(self.y - curve))
+        at_nodes = np.einsum("tnp,tp->tn", spreads, weights * residual[points])
+        descent = np.einsum("bitn,tn->bi", tails[:, 1:], at_nodes).ravel()
+        for (rows, partials), left in zip(kept, residual[points], strict=True):
+            descent[rows] += partials @ left
+        return curve, residual, descent * sizes[:, 1:].ravel(), gram, cross
 
     def solve(
         self,
@@ -134,12 +109,13 @@ class JointFit:
     ) -> Linearised:
         """Descend until a step gains under `precision` of one point's variance, per few bands."""
         best = self.linearise(bands.values)
-        exact = 1e-24 * float(np.sum((self.baselines.weights * self.y) ** 2))
+        rounding = ROUNDING * float(np.linalg.norm(self.baselines.weights * best.curve))
         shares = max(1.0, len(bands) / _BANDS_PER_SHARE)
         damping, scale = 1e-3, np.zeros(bands.values.size)
         for _ in range(steps if len(bands) else 0):
-            enough = precision * shares * best.cost / self.y.size + exact
-            scale = np.maximum(0.5 * scale, best.normal.diagonal())
+            variance = best.cost / self.y.size
+            enough = precision * shares * variance + rounding * (rounding + abs(variance) ** 0.5)
+            scale = np.maximum(0.5 * scale, best.diagonal)
             values, promised = _step(best, bands, damping * scale)
             if 0 <= promised <= 0.1 * enough and damping <= 1e-2:
                 break
@@ -160,8 +136,9 @@ class JointFit:
 
 def evaluate(x: Array, values: Array) -> tuple[Array, Array]:
     """The sum of the bands, and its partials (parameters, points)."""
-    curves, *partials = KOREPANOV.evaluate(x, *values.T[..., None])
-    return curves.sum(0), np.stack(partials, axis=1).reshape(values.size, x.size)
+    curves, sizes = unit_curves(x, values), sizes_of(values)
+    partials = curves[:, 1:] * sizes[:, 1:, None]
+    return sizes[:, 0] @ curves[:, 0], partials.reshape(values.size, x.size)
 
 
 def _step(at: Linearised, bands: Bands, damping: Array) -> tuple[Array, float]:
@@ -182,43 +159,11 @@ def _step(at: Linearised, bands: Bands, damping: Array) -> tuple[Array, float]:
         if not free.any():
             break
         end[free] = start[free]
-        wanted = start[free] + _solved(at, free, damping, at.descent - at.normal @ (end - start))
+        wanted = start[free] + at.solved(free, damping, at.descent - at.times(end - start))
         end[free] = np.clip(wanted, lower[free], upper[free])
         inside = end[free] == wanted
         if inside.all():
             break
         free[free] = inside
     step = end - start
-    return end.reshape(values.shape), float(step @ (2 * at.descent - at.normal @ step))
-
-
-def _solved(at: Linearised, free: Mask, damping: Array, right: Array) -> Array:
-    matrix = at.normal[free][:, free]
-    matrix.flat[:: len(matrix) + 1] += damping[free]
-    _, step, failed = dposv(matrix.T, right[free], overwrite_a=True)
-    return right[free] / (at.normal.diagonal() + damping)[free] / free.sum() if failed else step
-
-
-def covariance(at: Linearised, bands: Bands) -> Array:
-    """Of all the bands' parameters for unit noise; 0 for those on a bound, vast if undetermined."""
-    free = ((at.values > bands.lower) & (at.values < bands.upper)).ravel()
-    free &= at.normal.diagonal() > 0
-    units = np.sqrt(at.normal.diagonal()[free])
-    scaled = at.normal[free][:, free] / units / units[:, None] + 1e-9 * np.eye(units.size)
-    found = np.zeros_like(at.normal)
-    found[np.ix_(free, free)] = _inverse(scaled) / units / units[:, None]
-    return found
-
-
-def _inverse(matrix: Array) -> Array:
-    factor, failed = dpotrf(matrix) if matrix.size else (matrix, True)
-    if failed:
-        return np.asarray(np.linalg.pinv(matrix, hermitian=True), dtype=np.float64)
-    upper = np.triu(dpotri(factor)[0])
-    return upper + np.triu(upper, 1).T
-
-
-def own_blocks(matrix: Array) -> Array:
-    """Each band's own part (bands, 5, 5) of a matrix over all the parameters."""
-    own = np.arange(len(matrix)).reshape(-1, 5)
-    return matrix[own[:, :, None], own[:, None, :]]
+    return end.reshape(values.shape), float(step @ (2 * at.descent - at.times(step)))

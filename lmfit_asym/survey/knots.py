@@ -9,7 +9,7 @@ from scipy.interpolate import BSpline
 from ..arrays import Array, Indices
 from .bands import Bands
 from .baselines import Baselines
-from .joint import Linearised, covariance
+from .normal_equations import Linearised, covariance
 from .splines import padded
 
 # Under a band, knots lie this many of its full widths apart: closer ones could imitate it.

@@ -42,6 +42,9 @@ def is_plausible(x: Array, bands: Bands, among: Bands, scales: Scales, wings: bo
 
 def local_steps(x: Array, centers: Array) -> Array:
     """The distance between points around each place, whatever gaps or repeats there are."""
-    steps = np.diff(x)
-    around = np.clip(np.searchsorted(x, centers)[:, None] + np.arange(-3, 2), 0, steps.size - 1)
-    return np.maximum(np.median(steps[around], axis=1), 0.1 * np.median(steps[steps > 0]))
+    around = np.clip(np.searchsorted(x, centers)[:, None] + np.arange(-3, 2), 0, x.size - 2)
+    steps = np.sort(x[around + 1] - x[around], axis=1)[:, 2]
+    if steps.min(initial=np.inf) > 0.1 * (x[-1] - x[0]) / x.size:
+        return steps
+    every = np.diff(x)
+    return np.maximum(steps, 0.1 * np.median(every[every > 0]))

@@ -102,6 +102,11 @@ class CoFitProblem(Problem):
     def ndata(self) -> int:
         return self.points.inside.size
 
+    @property
+    def is_long(self) -> bool:
+        """The operator mixes the points of neighbouring tiles."""
+        return False
+
     def transform(self, difference: Array) -> Array:
         flat = self.points.operator @ difference.reshape(-1, self.x.size).T
         return np.ascontiguousarray(flat.T).reshape(*difference.shape[:-1], -1)

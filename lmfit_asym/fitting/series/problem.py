@@ -126,7 +126,7 @@ class SeriesProblem:
                     found = residual_of(chunk.problem.with_data(data), values[places])
                     assert found.partials is not None
                     fixed = np.flatnonzero(self.free_place[places] < 0)
-                    partials = np.delete(found.partials, fixed, axis=0)
+                    partials = np.delete(found.partials[:, :], fixed, axis=0)
                     yield found._replace(weights=self.layout.members[i].weights, partials=partials)
 
     def noises(self, theta: Array) -> list[Array]:
