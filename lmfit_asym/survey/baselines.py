@@ -13,7 +13,6 @@ from .splines import b_splines
 
 # Straying from the anchor costs as much as a misfit of the root of this share of the distance.
 _PULL = 0.015
-_REWEIGHTINGS = 6
 _FEW_KNOTS = 30
 
 
@@ -33,13 +32,13 @@ class Baselines:
         """As `replace`, keeping what has been worked out and still holds."""
         other, kept = replace(self, **changes), []
         if other.x is self.x and other.degree == self.degree:
-            kept += ["_columns"] * np.array_equal(other.knots, self.knots)
+            kept += ["columns"] * np.array_equal(other.knots, self.knots)
             kept += ["_whitening"] * (bool(kept) and other.weights is self.weights)
         vars(other).update({name: vars(self)[name] for name in kept if name in vars(self)})
         return other
 
     @cached_property
-    def _columns(self) -> Any:
+    def columns(self) -> Any:
         """Curves that span the space (points, curves); sparse if they are many."""
         if self.knots.size:
             splines = b_splines(self.x, self.knots)
@@ -47,10 +46,14 @@ class Baselines:
         unit = (2 * self.x - self.x[0] - self.x[-1]) / (self.x[-1] - self.x[0] or 1.0)
         return legendre.legvander(unit, max(self.degree, 0))[:, : self.degree + 1]
 
+    def gram(self, precisions: Array) -> Array:
+        """The products of the columns, with these squares of weights."""
+        gram = self.columns.T @ (self.columns * precisions[:, None])
+        return np.asarray(gram.toarray() if sparse.issparse(gram) else gram)
+
     @cached_property
     def _whitening(self) -> Array:
-        gram = self._columns.T @ (self._columns * self.weights[:, None] ** 2)
-        gram = gram.toarray() if sparse.issparse(gram) else gram
+        gram = self.gram(self.weights**2)
         norms = np.sqrt(gram.diagonal()) + 1e-150
         sizes, axes = np.linalg.eigh(gram / norms / norms[:, None])
         kept = sizes > 1e-12 * sizes.max(initial=0.0)
@@ -64,7 +67,7 @@ class Baselines:
     @cached_property
     def orthonormal(self) -> Array:
         """Weighted; with an anchor they are a little short, which is ridge regression."""
-        return self._columns @ self.to_coefficients * self.weights[:, None]
+        return self.columns @ self.to_coefficients * self.weights[:, None]
 
     def weighted(self, y: Array) -> Array:
         """The distance from the anchor, in the units of the fit."""
@@ -72,18 +75,9 @@ class Baselines:
 
     def project(self, weighted: Array) -> Array:
         """What no baseline can absorb. Its product with `weighted` is the least cost."""
-        amounts = (self.weights * weighted) @ self._columns @ self.to_coefficients
-        return weighted - self.weights * (self._columns @ (self.to_coefficients @ amounts))
+        amounts = (self.weights * weighted) @ self.columns @ self.to_coefficients
+        return weighted - self.weights * (self.columns @ (self.to_coefficients @ amounts))
 
     def fitted(self, y: Array) -> Array:
         """The baseline closest to `y`."""
         return y - self.project(self.weighted(y)) / self.weights
-
-    def under(self, y: Array, share: float) -> Array:
-        """The baseline with about this share of `y` below it, by asymmetric least squares."""
-        weights, own = self.weights, self.changed(anchor=None)
-        for _ in range(_REWEIGHTINGS):
-            own = own.changed(weights=weights)
-            found = own.fitted(y)
-            weights = self.weights * np.sqrt(np.where(y > found, share, 1 - share))
-        return found

@@ -13,8 +13,8 @@ from .wavelets import Peaks
 _SURROUNDINGS = (2.5, 10.0)
 # Bands point down if the deepest dip is this many times the highest peak.
 _CLEARLY = 1.5
-# In steps of the axis: the half width of a few bad pixels.
-_WIDEST_DEFECT = 1.4
+# A dip of up to this many points is cold pixels, unless the bands are nearly as narrow.
+_WIDEST_DEFECT = 4
 # Bands against the main direction need this share of the tallest's height.
 _CONTRARY_HEIGHT = 0.2
 
@@ -58,8 +58,8 @@ def find_candidates(x: Array, y: Array, noise: Array, sign: float | None = None)
         found, contrary = _finest(every[sign]), _finest(every[-sign])
         least = np.maximum(_CONTRARY_HEIGHT * max(up, down), np.abs(contrary.heights) / 2)
         contrary = contrary.only(_clearances(x, y, contrary) > least)
-        # Cold pixels are no bands.
-        contrary = contrary.only(contrary.hwhms > _WIDEST_DEFECT * wavelets.step)
+        usual = np.median(2 * found.hwhms / wavelets.step) if found.rows.size else 0.0
+        contrary = contrary.only(points_in(x, y, contrary) > np.clip(usual / 2, 2, _WIDEST_DEFECT))
         if contrary.rows.size:
             # The feet of a dip look like peaks.
             beside = (
@@ -101,3 +101,13 @@ def _clearances(x: Array, y: Array, peaks: Peaks) -> Array:
             level = np.mean(levels) if first > 0 and last < x.size else max(levels)
             found[i] = sign * y[start - (start == stop) : stop].mean() - level
     return found
+
+
+def points_in(x: Array, y: Array, peaks: Peaks) -> Array:
+    """How many points lie in the upper half of each peak, or the lower half of each dip."""
+    counts = np.zeros(peaks.rows.size)
+    for i, (center, hwhm) in enumerate(zip(peaks.centers, peaks.hwhms, strict=True)):
+        near = np.sign(peaks.heights[i]) * y[np.abs(x - center) <= 4 * hwhm]
+        if near.size:
+            counts[i] = np.count_nonzero(near > (near.max() + np.median(near)) / 2)
+    return counts

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..arrays import Array, Mask
 from .bands import AMPLITUDE, CENTER, HWHM, SKEW, Bands, Family
-from .candidates import Candidates
+from .candidates import Candidates, points_in
 from .decomposition import Change, Decomposition
+from .finishing import knots_that_show
+from .floor import anchor_for
 from .groups import REACH
-from .knots import Scales, clear_of
+from .knots import Scales, clear_of, wings_of
 from .normal_equations import Linearised, covariance, own_blocks
 from .plausibility import LIKE_WIDTHS, NARROWEST, is_plausible, local_steps
 from .significance import (
@@ -22,20 +24,27 @@ from .significance import (
 )
 from .wavelets import WaveletMap
 
-ROUNDS = 6
+ROUNDS = 7
+# In the last rounds nothing is added. In the first the bands are too rough to tell what they hide.
+_CLOSING_ROUNDS, _OPENING_ROUNDS = 2, 2
+# A band may grow this many times as wide as the bump that it began as, or as a usual band. One
+# that swells further has gone to mend the background, and is then lost to its own peak.
+_GROWTH = 3.0
 # A bump in the residual is tried at this share of the threshold: its neighbours hold some of it.
 _WORTH_TRYING = 0.7
 # Above this multiple of the threshold a linear estimate settles it. Down to the second a band
 # stays, or it would come and go from round to round.
 _SURE, _STAYS = 1.3, 0.85
-# The share of the points that lie under the floor of a spectrum.
-_BELOW = 0.02
+# On a wing, a band needs this share of what the background changes by across it.
+_ON_A_WING = 0.5
 # With this many knots the background can take the flank of a band at an end of the range.
 _KNOTS_FOR_WINGS = 5
 # Per band: with fewer points a fit is not determined.
 _FEWEST_POINTS = 10
 # Bands against the main direction need this share of the tallest's height.
 _FAINTEST_CONTRARY = 0.05
+# The first of them needs this share, this multiple of the threshold, and this many points.
+_FIRST_CONTRARY = 0.12, 3.0, 5
 
 
 @dataclass
@@ -52,20 +61,24 @@ class Counter:
     #: Center, half width and score times doubt of what was tried in vain.
     _refused: list[tuple[float, float, float]] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self._wings = wings_of(self.knots)
+
     def run(self, empty: Decomposition, advance: Callable[[], None]) -> tuple[Decomposition, Judge]:
         found = self.candidates
         seeds = Bands.like(self.family, found.centers, found.hwhms, found.heights)
         seeds = seeds[np.argsort(-found.scores)[: empty.x.size // _FEWEST_POINTS + 1]]
         seeds = seeds[2 * seeds.hwhms < self.scales.widest_at(seeds.centers)]
         fit = replace(empty.with_bands(seeds), prior=True)
-        fit = self._prepared(fit, self._judge(fit, MOST_MISFIT)).by_groups()
+        fit = self._prepared(fit, self._judge(fit, MOST_MISFIT), -1).by_groups()
         for number in range(ROUNDS):
-            fit = self._prepared(fit, self._judge(fit))
+            if number < ROUNDS - 1:
+                fit = self._prepared(fit, self._judge(fit), number)
             fit, linearised = fit.polished()
             judge = self._judge(fit)
             start = fit
             fit = self._pruned(self._unskewed(fit), judge, linearised)
-            if number < ROUNDS - 1:
+            if number < ROUNDS - _CLOSING_ROUNDS:
                 fit = self._grown(fit, judge)
             advance()
             if fit is start and number:
@@ -77,24 +90,40 @@ class Counter:
         misfit = misfit or usual_misfit(fit.x, fit.residual, self.noise, fit.bands)
         return Judge(fit.x, fit.background, fit.residual, self.noise, self.scales, tallest, misfit)
 
-    def _prepared(self, fit: Decomposition, judge: Judge) -> Decomposition:
-        """With the weights, knots and bounds that suit its present bands."""
-        knots = clear_of(self.knots, fit.bands)
-        baselines = fit.baselines.changed(weights=np.ones(fit.x.size), knots=knots)
-        share = 0.5 if self.candidates.both_signs else 0.5 - self.candidates.sign * (0.5 - _BELOW)
-        anchor = baselines.under(fit.y, share) if baselines.degree >= 0 else None
-        baselines = baselines.changed(weights=judge.weights(fit.bands), anchor=anchor)
+    def _prepared(self, fit: Decomposition, judge: Judge, number: int) -> Decomposition:
+        """With the weights, knots and bounds that suit its bands in that round."""
+        knots, wings = clear_of(self.knots, fit.bands), self._wings
+        if number >= _OPENING_ROUNDS:
+            knots = knots_that_show(fit, judge, knots, wings)
+        baselines = fit.baselines.changed(weights=judge.weights(fit.bands), knots=knots)
+        if baselines.degree >= 0:
+            curve = wings.beside(fit.bands).total(fit.x) if number >= 0 else None
+            sign = 0.0 if self._is_mixed(fit) else self.candidates.sign
+            size = judge.tallest or float(np.ptp(fit.y))
+            anchor = anchor_for(baselines, fit.y, curve, self.noise, size, sign, wings)
+            baselines = baselines.changed(anchor=anchor)
         return replace(fit, baselines=baselines).with_bands(self._bounded(fit.x, fit.bands))
+
+    def _is_mixed(self, fit: Decomposition) -> bool:
+        contrary = fit.bands.heights * self.candidates.sign < 0
+        return self.candidates.both_signs or bool(contrary.any())
 
     def _bounded(self, x: Array, bands: Bands) -> Bands:
         reach = 2 * bands.hwhms
         low, high = (np.clip(bands.centers + side * reach, x[0], x[-1]) for side in (-1, 1))
-        widest = self.scales.widest_at(bands.centers) / 2
+        widest, new = bands.upper[:, HWHM].copy(), np.isinf(bands.upper[:, HWHM])
+        widest[new] = _GROWTH * np.maximum(bands.hwhms[new], self.scales.typical / 2)
+        widest = np.minimum(widest, self.scales.widest_at(bands.centers) / 2)
         narrowest = 0.8 * NARROWEST * local_steps(x, bands.centers)
         return bands.bounded(CENTER, low, high).bounded(HWHM, narrowest, widest)
 
-    def _is_band(self, x: Array, bands: Bands, among: Bands) -> Mask:
-        return is_plausible(x, bands, among, self.scales, wings=self.knots.size >= _KNOTS_FOR_WINGS)
+    def _is_band(self, fit: Decomposition, bands: Bands, among: Bands) -> Mask:
+        found = is_plausible(fit.x, bands, among, self.scales, self.knots.size >= _KNOTS_FOR_WINGS)
+        if (on_wing := self._wings.cover(bands.centers)).any():
+            sides = bands.centers + np.outer([-1, 1], bands.hwhms)
+            change = np.ptp(np.interp(sides, fit.x, fit.background), axis=0)
+            found &= ~on_wing | (np.abs(bands.heights) > _ON_A_WING * change)
+        return found
 
     def _unskewed(self, fit: Decomposition) -> Decomposition:
         wild = fit.bands.wildly_skewed
@@ -107,20 +136,26 @@ class Counter:
         bands, weights = fit.bands, fit.baselines.weights
         gains = enumerate(_linear_gains(at, bands))
         scores = np.array([judge.score(bands, i, gain, weights, MOST_MISFIT) for i, gain in gains])
-        scores = np.where(self._is_band(fit.x, bands, bands), scores, 0.0)
+        scores = np.where(self._is_band(fit, bands, bands), scores, 0.0)
         doubtful = np.argsort(scores)[: np.count_nonzero(scores < _SURE * THRESHOLD)]
+        moved: list[float] = []
         # A band keeps its bounds through local fits, and is known by them.
         for key in bands.lower[doubtful, CENTER] + bands.upper[doubtful, CENTER]:
             keys = fit.bands.lower[:, CENTER] + fit.bands.upper[:, CENTER]
             index = int(np.argmin(np.abs(keys - key)))
-            band, change, score = fit.bands[index], fit.tried(Bands.none(), [index]), 0.0
-            if self._is_band(fit.x, band, fit.bands)[0]:
+            band, score = fit.bands[index], 0.0
+            plausible = self._is_band(fit, band, fit.bands)[0]
+            if plausible and key in moved:
+                # It has just taken over from a rival, and must settle before it is judged.
+                continue
+            change = fit.tried(Bands.none(), [index])
+            if plausible:
                 window = change.window
                 left = misfit_share(fit.x, fit.residual[window], judge.noise, fit.bands, window)
                 score = judge.score(fit.bands, index, -change.gain, weights, left)
             if score < _STAYS * THRESHOLD:
                 self._refuse(judge, band, score)
-                fit = fit.changed(change)
+                fit, moved = fit.changed(change), [*moved, *keys[change.replaced]]
         return fit
 
     def _grown(self, fit: Decomposition, judge: Judge) -> Decomposition:
@@ -160,7 +195,7 @@ class Counter:
         rivals &= np.abs(np.log(bands.hwhms / newest.hwhms)) < np.log(LIKE_WIDTHS)
         rivals[-added:] = True
         index = int(np.argmin(np.where(rivals, np.abs(bands.heights), np.inf)))
-        if not self._is_band(fit.x, bands[rivals], bands).all():
+        if not self._is_band(fit, bands[rivals], bands).all():
             return 0.0
         return judge.score(bands, index, change.gain, weights, left)
 
@@ -172,8 +207,15 @@ class Counter:
             maps.append((WaveletMap(fit.x, fit.y - fit.curve), self.scales.spacing / 6))
         found = []
         for wavelets, narrowest in maps:
-            for sign in (main, -main) if self.candidates.both_signs else (main,):
-                peaks = wavelets.peaks(sign, _WORTH_TRYING * THRESHOLD * roughness.spread)
+            for sign in (main, -main):
+                if sign == main or self._is_mixed(fit):
+                    peaks = wavelets.peaks(sign, _WORTH_TRYING * THRESHOLD * roughness.spread)
+                else:
+                    share, clear, points = _FIRST_CONTRARY
+                    peaks = wavelets.peaks(sign, clear * THRESHOLD * roughness.spread)
+                    peaks = peaks.only(np.abs(peaks.heights) > share * judge.tallest)
+                    peaks = peaks.only(2 * peaks.hwhms < self.scales.spacing / 3)
+                    peaks = peaks.only(points_in(fit.x, fit.residual, peaks) >= points)
                 possible = (peaks.hwhms > narrowest) & (
                     2 * peaks.hwhms < self.scales.widest_at(peaks.centers)
                 )

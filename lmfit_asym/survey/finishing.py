@@ -7,9 +7,10 @@ import numpy as np
 from ..arrays import Array
 from .bands import AMPLITUDE, CENTER, HWHM, SKEW, WILD_SKEW, Bands
 from .decomposition import Decomposition
+from .floor import seen_knots
 from .groups import REACH
 from .joint import JointFit, evaluate
-from .knots import clear_of, needed_knots
+from .knots import Wings, clear_of, needed_knots, wings_of
 from .normal_equations import covariance, own_blocks
 from .significance import LEAST_MISFIT, MOST_MISFIT, THRESHOLD, Judge, envelope, usual_misfit
 
@@ -46,12 +47,24 @@ def with_needed_knots(
         levels = np.sqrt(np.maximum((np.sum(residuals**2, axis=0) - gains) / fit.x.size, 1.0))
         rests, descents = rests / levels[:, None], descents / levels
     knots = needed_knots(baselines, fit.bands, at, rests, descents)
+    if spectra is None:
+        knots = knots_that_show(fit, judge, knots, wings_of(finest))
     return fit.with_knots(knots)
+
+
+def knots_that_show(fit: Decomposition, judge: Judge, knots: Array, wings: Wings) -> Array:
+    """All of them if the bands are exact, as those then tell what lies under them."""
+    if judge.exact:
+        return knots
+    curve = wings.beside(fit.bands).total(fit.x)
+    baselines = fit.baselines.changed(knots=knots)
+    return seen_knots(baselines, fit.y - fit.curve + curve, curve, judge.broad_noise, judge.tallest)
 
 
 def settled(fit: Decomposition, judge: Judge) -> tuple[Decomposition, bool]:
     """At its minimum, and whether the bands are exact enough to do without the anchor."""
     bands = fit.bands
+    bands = bands.bounded(HWHM, bands.lower[:, HWHM], judge.scales.widest_at(bands.centers) / 2)
     # A band that swells from here on is no longer judged.
     widest = np.minimum(bands.upper[:, HWHM], _WIDENING * bands.hwhms)
     anchored = fit.with_bands(bands.bounded(HWHM, bands.lower[:, HWHM], widest)).polished()[0]

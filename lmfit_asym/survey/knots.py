@@ -6,11 +6,11 @@ import numpy as np
 from scipy import stats
 from scipy.interpolate import BSpline
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from .bands import Bands
 from .baselines import Baselines
 from .normal_equations import Linearised, covariance
-from .splines import padded
+from .splines import jumps, padded
 
 # Under a band, knots lie this many of its full widths apart: closer ones could imitate it.
 # A wing at either end of the range needs them closer.
@@ -21,6 +21,8 @@ _BROAD = 0.025
 _FEWEST_POINTS = 8
 # A wing takes the end of the range up to at least this share of the highest point near it.
 _WING = 0.5
+# Its knots are at most half as far apart as the rest.
+_CLOSER = 0.7
 # Hydrogen-bonded O-H and N-H stretches, in 1/cm: where they lie, and how wide they get.
 _HYDRIDE_STRETCHES, _WIDEST_STRETCH = (2700.0, 3700.0), 700.0
 # The chances that a straight background is taken for a curved one, and that idle knots stay.
@@ -41,6 +43,34 @@ class Scales(NamedTuple):
         low, high = _HYDRIDE_STRETCHES
         stretch = (low < centers) & (centers < high)
         return np.where(stretch, max(self.widest, _WIDEST_STRETCH), self.widest)
+
+
+class Wings(NamedTuple):
+    """Up to `low`, and from `high`, the background may rise steeply toward the end."""
+
+    low: float
+    high: float
+
+    def cover(self, x: Array, reach: Array | float = 0.0) -> Mask:
+        return (x - reach < self.low) | (x + reach > self.high)
+
+    def beside(self, bands: Bands) -> Bands:
+        """On a wing a band cannot be told from background well enough to take it off."""
+        return bands[~self.cover(bands.centers, bands.hwhms)]
+
+
+def wings_of(finest: Array) -> Wings:
+    """Where `finest_knots` are closer."""
+    if finest.size < 4:
+        return Wings(-np.inf, np.inf)
+    usual = _usual_spacing(finest)
+    low, high = np.diff(finest)[[0, -1]] < _CLOSER * usual
+    return Wings(finest[0] + usual if low else -np.inf, finest[-1] - usual if high else np.inf)
+
+
+def _usual_spacing(knots: Array) -> float:
+    places = np.linspace(knots[0], knots[-1], 11)[1:-1]
+    return float(np.median(np.diff(knots)[np.searchsorted(knots, places) - 1]))
 
 
 def covered(x: Array) -> Array:
@@ -135,8 +165,7 @@ def needed_knots(
         return knots
     unit = (knots - knots[0]) / np.ptp(knots)
     splines = BSpline(padded(unit), np.eye(knots.size + 2), 3)
-    thirds = splines((unit[1:] + unit[:-1]) / 2, nu=3)
-    tests = np.vstack([splines([0.0, 1.0], nu=2), np.diff(thirds, axis=0)]) @ to_coefficients
+    tests = np.vstack([splines([0.0, 1.0], nu=2), jumps(knots)]) @ to_coefficients
     tests /= np.linalg.norm(tests, axis=1, keepdims=True) + 1e-300
     response = at.cross.T @ covariance(at, bands)
     spread = tests @ (np.eye(len(response)) + response @ at.cross) @ tests.T
@@ -151,11 +180,9 @@ def needed_knots(
         return np.empty(0)
     # Tests 0 and 1 are the curvatures at the ends, and test i + 1 is knot i.
     kept, gone = np.arange(knots.size), np.empty(0, dtype=np.intp)
-    usual = np.median(
-        np.diff(knots)[np.searchsorted(knots, np.linspace(knots[0], knots[-1], 11)[1:-1]) - 1]
-    )
+    usual = _usual_spacing(knots)
     for end in knots[[0, -1]]:
-        close = np.flatnonzero((knots != end) & (np.abs(knots - end) < 0.7 * usual))
+        close = np.flatnonzero((knots != end) & (np.abs(knots - end) < _CLOSER * usual))
         close = close[(close > 0) & (close < knots.size - 1)]
         if close.size and may_vanish(np.union1d(gone, close) + 1, _FALSE_KNOTS):
             kept, gone = np.setdiff1d(kept, close), np.union1d(gone, close)

@@ -28,6 +28,12 @@ THRESHOLD = 4.5
 # The rms misfit of a band, as a share of its height, lies between these. Measured lines are at
 # 0.5 to 2 %; the lower end allows for a Voigt profile in place of a pseudo-Voigt.
 LEAST_MISFIT, USUAL_MISFIT, MOST_MISFIT = 0.001, 0.008, 0.02
+# If most bands leave this many times the power of noise, the shapes are inexact. Their misfit then
+# counts as at least this share, or false bands would mend it, and lower the bar for more.
+_INEXACT, _MEASURED_MISFIT = 1.5, 0.005
+# What misfit is most like is a hidden band within this many half widths. For that the usual misfit
+# counts this many times, up to this share.
+_CLOSE_IN, _CLOSE_IN_FACTOR, _CLOSE_IN_MISFIT = 1.2, 6.0, 0.04
 # Ghosts and stray light reach this share of the tallest line.
 _FAINTEST = 0.003
 # The background misfits too: as much as a band with this share of the tallest's height.
@@ -107,12 +113,29 @@ def misfit_share(
 def usual_misfit(x: Array, residual: Array, noise: Array, bands: Bands) -> float:
     """The median misfit of the five bands that stand highest above the noise."""
     clearness = np.abs(bands.heights) / np.interp(bands.centers, x, noise)
-    order = np.argsort(-clearness)[:5]
+    order = np.argsort(-clearness)
     shares = []
-    for i in order[clearness[order] > 0.1 * clearness.max(initial=0.0)]:
+    for i in order[clearness[order] > 0.1 * clearness.max(initial=0.0)][:5]:
         near = np.abs(x - bands.centers[i]) <= REACH * bands.hwhms[i]
         shares.append(misfit_share(x, residual[near], noise, bands, near))
-    return float(np.clip(np.median(shares or [0.0]), LEAST_MISFIT, MOST_MISFIT))
+    least = (
+        _MEASURED_MISFIT if _are_inexact(x, residual / noise, bands[order[:9]]) else LEAST_MISFIT
+    )
+    return float(np.clip(np.median(shares or [0.0]), least, MOST_MISFIT))
+
+
+def _are_inexact(x: Array, scaled: Array, bands: Bands) -> bool:
+    """Whether most leave more than noise in the `scaled` residual, smoothed to their own width."""
+    edges = np.searchsorted(x, bands.centers + REACH * np.outer([-1, 1], bands.hwhms)).T
+    ratios = []
+    for first, last in edges[edges[:, 1] - edges[:, 0] >= 6]:
+        width = max((last - first) // 12, 1)
+        power = width * ndimage.uniform_filter1d(scaled, width) ** 2
+        local = ndimage.uniform_filter1d(power, last - first)
+        # Correlated noise has more power, also in the quietest quarter. White noise has 0.7 there.
+        quiet = np.partition(local, local.size // 4)[local.size // 4] / 0.7
+        ratios.append(power[first:last].mean() / max(quiet, 1.0))
+    return len(ratios) >= 3 and bool(np.median(ratios) > _INEXACT)
 
 
 def shows(bands: Bands, index: int, step: float) -> bool:
@@ -156,6 +179,11 @@ class Judge:
         )
 
     @property
+    def exact(self) -> bool:
+        """Whether the bands fit to within the noise."""
+        return self.misfit <= LEAST_MISFIT
+
+    @property
     def least_share(self) -> float:
         return min(self.misfit, USUAL_MISFIT)
 
@@ -164,13 +192,16 @@ class Judge:
         misfit = share * envelope(others, centers, hwhms)
         return np.hypot(self.roughness.of_heights(centers, hwhms), misfit)
 
+    @cached_property
+    def _span(self) -> float:
+        """Of the background, but for a steep wing at one end."""
+        return 1.2 * float(np.ptp(np.quantile(self.background, [0.08, 0.92])))
+
     def faintest(self, hwhms: Array) -> Array:
         """The least height of a band. One that the background could follow must be prominent."""
         narrow = _FAINTEST * self.tallest * np.clip(hwhms / self.scales.typical / 1.5, 1.0, 3.0)
         broadness = np.minimum(2 * hwhms / self.scales.spacing, 1.0) ** 3
-        return np.maximum(
-            narrow, _PROMINENT * (np.ptp(self.background) + self.tallest / 3) * broadness
-        )
+        return np.maximum(narrow, _PROMINENT * (self._span + self.tallest / 3) * broadness)
 
     def score(self, bands: Bands, index: int, gain: float, weights: Array, left: float) -> float:
         """How many uncertainties a band is worth, if it lowers chi-square by `gain`.
@@ -202,6 +233,10 @@ class Judge:
                 if sampled
                 else MOST_MISFIT
             )
+            offsets = np.abs(bands.centers - band.centers) / np.maximum(bands.hwhms, band.hwhms)
+            if np.count_nonzero(offsets < _CLOSE_IN) > 1:
+                close_in = np.clip(_CLOSE_IN_FACTOR * self.misfit, USUAL_MISFIT, _CLOSE_IN_MISFIT)
+                share = max(share, float(close_in))
             own = abs(band.heights[0])
         doubt = self.uncertainty(band.centers, band.hwhms, bands.without(index), share)
         return float(height / np.hypot(doubt[0], share * own))
@@ -217,12 +252,17 @@ class Judge:
         ratio = np.interp(self.x, roughness.map.grid, roughness.spread[row] / roughness.white[row])
         return (self.noise * ratio) ** 2
 
+    @cached_property
+    def broad_noise(self) -> Array:
+        """The same as a deviation, at the width from which it matters to the background."""
+        return np.sqrt(self._variance(3 * self.scales.typical))
+
     def weights(self, bands: Bands, for_background: bool = False) -> Array:
         """One over roughness and misfit. To the background, a band's misfit is one observation."""
         misfit = self.misfit * (envelope(bands, self.x) + _EVERYWHERE * self.tallest)
         variance = self._variance(self.scales.typical)
         if not for_background:
             return 1 / np.sqrt(variance + misfit**2)
-        points = self._points_per_band if self.misfit > LEAST_MISFIT else 1.0
-        variance = np.maximum(variance, self._variance(3 * self.scales.typical))
+        points = 1.0 if self.exact else self._points_per_band
+        variance = np.maximum(variance, self.broad_noise**2)
         return 1 / np.sqrt(variance + points * misfit**2)

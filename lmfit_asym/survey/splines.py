@@ -28,3 +28,19 @@ def bends(x: Array, knots: Array) -> Array:
     beyond = x != inside
     rows[beyond] += splines(inside[beyond], nu=1) * (x - inside)[beyond, None]
     return np.ascontiguousarray(rows.T)
+
+
+def curvatures(knots: Array) -> tuple[Array, Array]:
+    """Places, and the rows that give a spline's second differences there from its coefficients."""
+    ends = padded(knots)
+    places = (ends[1:-3] + ends[2:-2] + ends[3:-1]) / 3
+    slopes = np.diff(np.eye(places.size), axis=0) / np.diff(places)[:, None]
+    return places[1:-1], np.diff(slopes, axis=0) * ((places[2:] - places[:-2]) / 2)[:, None]
+
+
+def jumps(knots: Array) -> Array:
+    """The rows that give the jumps in a spline's third derivative, at each inner knot."""
+    unit = (knots - knots[0]) / np.ptp(knots)
+    splines = BSpline(padded(unit), np.eye(knots.size + 2), 3)
+    rows = np.diff(splines((unit[1:] + unit[:-1]) / 2, nu=3), axis=0)
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
