@@ -24,9 +24,14 @@ from .significance import (
 )
 from .wavelets import WaveletMap
 
-ROUNDS = 7
-# In the last rounds nothing is added. In the first the bands are too rough to tell what they hide.
-_CLOSING_ROUNDS, _OPENING_ROUNDS = 2, 2
+ROUNDS = 8
+# In the first rounds the bands are too rough to tell what they hide. From the second number on
+# only a bump of this multiple of the threshold is tried, as where a band has just been lost.
+_OPENING_ROUNDS, _CLOSING_ROUND, _OBVIOUS = 2, 4, 2.0
+# A band is broad from this share of the distance between knots, as a half width.
+_BROAD = 1 / 6
+# Below this share of the tallest, a broad band must fit better than the knots that it displaces.
+_TALL = 0.15
 # A band may grow this many times as wide as the bump that it began as, or as a usual band. One
 # that swells further has gone to mend the background, and is then lost to its own peak.
 _GROWTH = 3.0
@@ -35,7 +40,8 @@ _WORTH_TRYING = 0.7
 # Above this multiple of the threshold a linear estimate settles it. Down to the second a band
 # stays, or it would come and go from round to round.
 _SURE, _STAYS = 1.3, 0.85
-# On a wing, a band needs this share of what the background changes by across it.
+# On a wing, a band needs this share of what the background changes by across it, and must
+# not have grown to its limit.
 _ON_A_WING = 0.5
 # With this many knots the background can take the flank of a band at an end of the range.
 _KNOTS_FOR_WINGS = 5
@@ -71,15 +77,15 @@ class Counter:
         seeds = seeds[2 * seeds.hwhms < self.scales.widest_at(seeds.centers)]
         fit = replace(empty.with_bands(seeds), prior=True)
         fit = self._prepared(fit, self._judge(fit, MOST_MISFIT), -1).by_groups()
+        judge = self._judge(fit)
         for number in range(ROUNDS):
-            if number < ROUNDS - 1:
-                fit = self._prepared(fit, self._judge(fit), number)
+            fit = self._prepared(fit, self._judge(fit).as_rough_as(judge), number)
             fit, linearised = fit.polished()
             judge = self._judge(fit)
             start = fit
             fit = self._pruned(self._unskewed(fit), judge, linearised)
-            if number < ROUNDS - _CLOSING_ROUNDS:
-                fit = self._grown(fit, judge)
+            if number < ROUNDS - 1:
+                fit = self._grown(fit, judge, closing=number > _CLOSING_ROUND)
             advance()
             if fit is start and number:
                 break
@@ -122,7 +128,8 @@ class Counter:
         if (on_wing := self._wings.cover(bands.centers)).any():
             sides = bands.centers + np.outer([-1, 1], bands.hwhms)
             change = np.ptp(np.interp(sides, fit.x, fit.background), axis=0)
-            found &= ~on_wing | (np.abs(bands.heights) > _ON_A_WING * change)
+            swollen = bands.hwhms > 0.99 * bands.upper[:, HWHM]
+            found &= ~on_wing | ((np.abs(bands.heights) > _ON_A_WING * change) & ~swollen)
         return found
 
     def _unskewed(self, fit: Decomposition) -> Decomposition:
@@ -154,14 +161,18 @@ class Counter:
                 left = misfit_share(fit.x, fit.residual[window], judge.noise, fit.bands, window)
                 score = judge.score(fit.bands, index, -change.gain, weights, left)
             if score < _STAYS * THRESHOLD:
+                if band.hwhms[0] > _BROAD * self.scales.spacing:
+                    # What lost to this band gets another chance.
+                    center, reach = band.centers[0], 2 * band.hwhms[0]
+                    self._refused = [own for own in self._refused if abs(own[0] - center) > reach]
                 self._refuse(judge, band, score)
                 fit, moved = fit.changed(change), [*moved, *keys[change.replaced]]
         return fit
 
-    def _grown(self, fit: Decomposition, judge: Judge) -> Decomposition:
+    def _grown(self, fit: Decomposition, judge: Judge, closing: bool) -> Decomposition:
         """With a band on each bump that is worth one, or two in place of the band under it."""
         touched = Bands.none()
-        for bump in self._bumps(fit, judge):
+        for bump in self._bumps(fit, judge, closing):
             stale = np.abs(touched.centers - bump.centers) < 1.5 * (touched.hwhms + bump.hwhms)
             if (
                 stale.any()
@@ -169,7 +180,8 @@ class Counter:
                 or len(fit.bands) > fit.x.size // _FEWEST_POINTS
             ):
                 continue
-            change = fit.tried(self._bounded(fit.x, bump))
+            tall = abs(bump.heights[0]) > _TALL * judge.tallest
+            change = fit.tried(self._bounded(fit.x, bump), against_knots=not tall)
             score = self._score(fit, judge, change, 1)
             if score < THRESHOLD and (host := _host(fit.bands, bump)) is not None:
                 halves = self._halves(fit.bands[host], bump.centers[0])
@@ -199,12 +211,12 @@ class Counter:
             return 0.0
         return judge.score(bands, index, change.gain, weights, left)
 
-    def _bumps(self, fit: Decomposition, judge: Judge) -> Iterator[Bands]:
+    def _bumps(self, fit: Decomposition, judge: Judge, closing: bool) -> Iterator[Bands]:
         """Peaks of the residual, and broad ones of the background, the clearest first."""
         roughness, main = judge.roughness, self.candidates.sign
         maps = [(WaveletMap(fit.x, fit.residual), 0.0)]
-        if self.knots.size:
-            maps.append((WaveletMap(fit.x, fit.y - fit.curve), self.scales.spacing / 6))
+        if self.knots.size and not closing:
+            maps.append((WaveletMap(fit.x, fit.y - fit.curve), _BROAD * self.scales.spacing))
         found = []
         for wavelets, narrowest in maps:
             for sign in (main, -main):
@@ -231,7 +243,8 @@ class Counter:
                 found.append(np.array([peaks.centers, peaks.hwhms, peaks.heights])[:, possible])
         centers, hwhms, heights = np.hstack(found)
         scores = np.abs(heights) / judge.uncertainty(centers, hwhms, fit.bands, judge.least_share)
-        for i in np.argsort(-scores)[: np.count_nonzero(scores > _WORTH_TRYING * THRESHOLD)]:
+        least = THRESHOLD * (_OBVIOUS if closing else _WORTH_TRYING)
+        for i in np.argsort(-scores)[: np.count_nonzero(scores > least)]:
             yield Bands.like(self.family, centers[i], hwhms[i], heights[i])
 
     def _doubt(self, judge: Judge, band: Bands) -> float:

@@ -108,8 +108,13 @@ class Decomposition:
             fit = fit._locally(moved, curve)
         return fit
 
-    def tried(self, added: Bands, removed: Sequence[int] = ()) -> Change:
-        """What it would do to put in and take out these bands; the added ones come last."""
+    def tried(
+        self, added: Bands, removed: Sequence[int] = (), against_knots: bool = False
+    ) -> Change:
+        """What it would do to put in and take out these bands; the added ones come last.
+
+        A broad band displaces knots. With `against_knots`, their loss counts against its gain.
+        """
         taken = np.array(removed, dtype=np.intp)
         subject = self.bands[taken] + added
         distances = np.min(
@@ -126,10 +131,10 @@ class Decomposition:
         window, baselines, y = self._local(old, old + added)
         # The rounds of a count come back to every band; a given number is placed once.
         precision, steps = (1.0, 12) if self.prior else (0.03, 40)
-        before, after = (
-            JointFit(baselines, y, len(bands), self.prior).solve(bands, precision, most)
-            for bands, most in ((old, 3), (new, steps))
-        )
+        after = JointFit(baselines, y, len(new), self.prior).solve(new, precision, steps)
+        if against_knots and baselines.knots.size:
+            baselines = self._local_spline(window, old)
+        before = JointFit(baselines, y, len(old), self.prior).solve(old, precision, 2)
         return Change(
             replaced, new.at(after.values), window, before.cost - after.cost, after.residual
         )
@@ -149,17 +154,18 @@ class Decomposition:
         y = self.y[window] - self.curve[window] + moving.total(x)
         if x.size > self.x.size / 2 and not whole.knots.size:
             return slice(None), whole, self.y - self.curve + moving.total(self.x)
-        inner = whole.knots[(whole.knots > x[0]) & (whole.knots < x[-1])]
-        anchor = None if whole.anchor is None else whole.anchor[window]
-        if inner.size > 1:
-            knots = clear_of(np.r_[x[0], inner, x[-1]], seen)
-            local = Baselines(x, whole.weights[window], knots=knots)
-            return (
-                window,
-                local.changed(anchor=None if anchor is None else local.fitted(anchor)),
-                y,
-            )
+        if np.count_nonzero((whole.knots > x[0]) & (whole.knots < x[-1])) > 1:
+            return window, self._local_spline(window, seen), y
         # Over a short stretch, a line takes up what is still wrong with the background.
-        anchor = None if anchor is None else self.background[window]
+        anchor = None if whole.anchor is None else self.background[window]
         local = Baselines(x, whole.weights[window], min(whole.degree, 1), anchor=anchor)
         return window, local, y - self.background[window] * (anchor is None)
+
+    def _local_spline(self, window: slice, bands: Bands) -> Baselines:
+        whole, x = self.baselines, self.x[window]
+        inner = whole.knots[(whole.knots > x[0]) & (whole.knots < x[-1])]
+        knots = clear_of(np.r_[x[0], inner, x[-1]], bands)
+        local = Baselines(x, whole.weights[window], knots=knots)
+        if whole.anchor is None:
+            return local
+        return local.changed(anchor=local.fitted(whole.anchor[window]))

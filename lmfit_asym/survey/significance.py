@@ -178,6 +178,11 @@ class Judge:
             self.x, self.residual, self.noise, np.abs(self.background) + self.tallest / 3
         )
 
+    def as_rough_as(self, earlier: "Judge") -> "Judge":
+        """Roughness is costly, and a few bands more or less hardly change it."""
+        vars(self)["roughness"] = earlier.roughness
+        return self
+
     @property
     def exact(self) -> bool:
         """Whether the bands fit to within the noise."""
