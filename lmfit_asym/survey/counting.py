@@ -12,7 +12,7 @@ from .decomposition import Change, Decomposition
 from .finishing import knots_that_show
 from .floor import anchor_for
 from .groups import REACH
-from .knots import Scales, clear_of, wings_of
+from .knots import Scales, wings_of
 from .normal_equations import Linearised, covariance, own_blocks
 from .plausibility import LIKE_WIDTHS, NARROWEST, is_plausible, local_steps
 from .significance import (
@@ -98,7 +98,7 @@ class Counter:
 
     def _prepared(self, fit: Decomposition, judge: Judge, number: int) -> Decomposition:
         """With the weights, knots and bounds that suit its bands in that round."""
-        knots, wings = clear_of(self.knots, fit.bands), self._wings
+        knots, wings = self._wings.cleared(self.knots, fit.bands), self._wings
         if number >= _OPENING_ROUNDS:
             knots = knots_that_show(fit, judge, knots, wings)
         baselines = fit.baselines.changed(weights=judge.weights(fit.bands), knots=knots)

@@ -10,7 +10,7 @@ from .decomposition import Decomposition
 from .floor import seen_knots
 from .groups import REACH
 from .joint import JointFit, evaluate
-from .knots import Wings, clear_of, needed_knots, wings_of
+from .knots import Wings, needed_knots, wings_of
 from .normal_equations import covariance, own_blocks
 from .significance import LEAST_MISFIT, MOST_MISFIT, THRESHOLD, Judge, envelope, usual_misfit
 
@@ -30,7 +30,8 @@ def with_needed_knots(
 ) -> Decomposition:
     """With the stiffest background that will do for it, or for all `spectra` (spectra, points)."""
     weights = judge.weights(fit.bands, for_background=True)
-    knots = clear_of(finest, fit.bands)
+    wings = wings_of(finest)
+    knots = wings.cleared(finest, fit.bands)
     baselines = fit.baselines.changed(weights=weights, knots=knots, anchor=None)
     if not baselines.knots.size:
         return fit
@@ -48,7 +49,7 @@ def with_needed_knots(
         rests, descents = rests / levels[:, None], descents / levels
     knots = needed_knots(baselines, fit.bands, at, rests, descents)
     if spectra is None:
-        knots = knots_that_show(fit, judge, knots, wings_of(finest))
+        knots = knots_that_show(fit, judge, knots, wings)
     return fit.with_knots(knots)
 
 

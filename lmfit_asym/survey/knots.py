@@ -23,6 +23,8 @@ _FEWEST_POINTS = 8
 _WING = 0.5
 # Its knots are at most half as far apart as the rest.
 _CLOSER = 0.7
+# They give way to a band with this share of the tallest's height.
+_TALL_ON_A_WING = 0.3
 # Hydrogen-bonded O-H and N-H stretches, in 1/cm: where they lie, and how wide they get.
 _HYDRIDE_STRETCHES, _WIDEST_STRETCH = (2700.0, 3700.0), 700.0
 # The chances that a straight background is taken for a curved one, and that idle knots stay.
@@ -57,6 +59,12 @@ class Wings(NamedTuple):
     def beside(self, bands: Bands) -> Bands:
         """On a wing a band cannot be told from background well enough to take it off."""
         return bands[~self.cover(bands.centers, bands.hwhms)]
+
+    def cleared(self, knots: Array, bands: Bands) -> Array:
+        """As `clear_of`, but a wing needs its knots more than a weak band on it needs them gone."""
+        heights = np.abs(bands.heights)
+        weak = heights < _TALL_ON_A_WING * heights.max(initial=0.0)
+        return clear_of(knots, bands[~(weak & self.cover(bands.centers, bands.hwhms))])
 
 
 def wings_of(finest: Array) -> Wings:
