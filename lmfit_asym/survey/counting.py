@@ -12,7 +12,7 @@ from .decomposition import Change, Decomposition
 from .finishing import knots_that_show
 from .floor import anchor_for
 from .groups import REACH
-from .knots import Scales, wings_of
+from .knots import Scales, Wings, wings_of
 from .normal_equations import Linearised, covariance, own_blocks
 from .plausibility import LIKE_WIDTHS, NARROWEST, is_plausible, local_steps
 from .significance import (
@@ -40,8 +40,8 @@ _WORTH_TRYING = 0.7
 # Above this multiple of the threshold a linear estimate settles it. Down to the second a band
 # stays, or it would come and go from round to round.
 _SURE, _STAYS = 1.3, 0.85
-# On a wing, a band needs this share of what the background changes by across it, and must
-# not have grown to its limit.
+# On a wing or at an end, a band needs this share of what the background changes by across it, and
+# must not have grown to its limit.
 _ON_A_WING = 0.5
 # With this many knots the background can take the flank of a band at an end of the range.
 _KNOTS_FOR_WINGS = 5
@@ -124,8 +124,10 @@ class Counter:
         return bands.bounded(CENTER, low, high).bounded(HWHM, narrowest, widest)
 
     def _is_band(self, fit: Decomposition, bands: Bands, among: Bands) -> Mask:
-        found = is_plausible(fit.x, bands, among, self.scales, self.knots.size >= _KNOTS_FOR_WINGS)
-        if (on_wing := self._wings.cover(bands.centers)).any():
+        bends = self.knots.size >= _KNOTS_FOR_WINGS
+        found = is_plausible(fit.x, bands, among, self.scales, bends)
+        cut = bends & Wings(fit.x[0], fit.x[-1]).cover(bands.centers, 2 * bands.hwhms)
+        if (on_wing := cut | self._wings.cover(bands.centers)).any():
             sides = bands.centers + np.outer([-1, 1], bands.hwhms)
             change = np.ptp(np.interp(sides, fit.x, fit.background), axis=0)
             swollen = bands.hwhms > 0.99 * bands.upper[:, HWHM]

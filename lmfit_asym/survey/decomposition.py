@@ -158,7 +158,10 @@ class Decomposition:
             return window, self._local_spline(window, seen), y
         # Over a short stretch, a line takes up what is still wrong with the background.
         anchor = None if whole.anchor is None else self.background[window]
-        local = Baselines(x, whole.weights[window], min(whole.degree, 1), anchor=anchor)
+        # Over a longer one the background may have humped under a missing band.
+        bends = whole.knots.size and np.ptp(x) > np.ptp(whole.knots) / whole.knots.size / 2
+        degree = 2 if bends else min(whole.degree, 1)
+        local = Baselines(x, whole.weights[window], degree, anchor=anchor)
         return window, local, y - self.background[window] * (anchor is None)
 
     def _local_spline(self, window: slice, bands: Bands) -> Baselines:

@@ -28,7 +28,9 @@ def is_plausible(x: Array, bands: Bands, among: Bands, scales: Scales, wings: bo
     resolution = np.maximum(_CONCENTRIC * wider, _RESOLVED_POINTS * steps[:, None])
     concentric = np.abs(centers[:, None] - among.centers) < resolution
     taller = np.abs(among.heights) > np.abs(heights[:, None])
-    pedestal = (concentric & taller & (wider < LIKE_WIDTHS * narrower)).any(axis=1)
+    # A few points on the top of a band are its noise.
+    alike = (wider < LIKE_WIDTHS * narrower) | (hwhms <= _WIDEST_SPIKE * steps)[:, None]
+    pedestal = (concentric & taller & alike).any(axis=1)
 
     mixed = among.heights.min(initial=0.0) < 0 < among.heights.max(initial=0.0)
     net = among.curves(centers).sum(0) if mixed else heights

@@ -33,7 +33,10 @@ LEAST_MISFIT, USUAL_MISFIT, MOST_MISFIT = 0.001, 0.008, 0.02
 _INEXACT, _MEASURED_MISFIT = 1.5, 0.005
 # What misfit is most like is a hidden band within this many half widths. For that the usual misfit
 # counts this many times, up to this share.
-_CLOSE_IN, _CLOSE_IN_FACTOR, _CLOSE_IN_MISFIT = 1.2, 6.0, 0.04
+_CLOSE_IN, _CLOSE_IN_FACTOR, _CLOSE_IN_MISFIT = 1.5, 6.0, 0.04
+# Up to this multiple of the usual width a line has the instrument's shape, which may be flat or
+# have a shoulder. Only a valley of this share then tells two lines from one.
+_INSTRUMENTAL, _VALLEY = 1.5, 0.05
 # Ghosts and stray light reach this share of the tallest line.
 _FAINTEST = 0.003
 # The background misfits too: as much as a band with this share of the tallest's height.
@@ -138,6 +141,21 @@ def _are_inexact(x: Array, scaled: Array, bands: Bands) -> bool:
     return len(ratios) >= 3 and bool(np.median(ratios) > _INEXACT)
 
 
+def is_close_in(bands: Bands, index: int, widest: float) -> bool:
+    """Whether a band and one of like width, both under this full width, make one top."""
+    center, hwhm = bands.centers[index], bands.hwhms[index]
+    wider, offsets = np.maximum(bands.hwhms, hwhm), np.abs(bands.centers - center)
+    close = (offsets > 0) & (offsets < _CLOSE_IN * wider) & (2 * wider < widest)
+    close &= wider < LIKE_WIDTHS * np.minimum(bands.hwhms, hwhm)
+    for other in np.flatnonzero(close):
+        top = np.abs(
+            bands[[index, other]].total(np.linspace(*sorted(bands.centers[[index, other]]), 9))
+        )
+        if top.min() > (1 - _VALLEY) * min(top[0], top[-1]):
+            return True
+    return False
+
+
 def shows(bands: Bands, index: int, step: float) -> bool:
     """Whether the sum has a peak or a shoulder at a band, on points that are `step` apart.
 
@@ -238,11 +256,10 @@ class Judge:
                 if sampled
                 else MOST_MISFIT
             )
-            offsets = np.abs(bands.centers - band.centers) / np.maximum(bands.hwhms, band.hwhms)
-            if np.count_nonzero(offsets < _CLOSE_IN) > 1:
-                close_in = np.clip(_CLOSE_IN_FACTOR * self.misfit, USUAL_MISFIT, _CLOSE_IN_MISFIT)
-                share = max(share, float(close_in))
             own = abs(band.heights[0])
+        if is_close_in(bands, index, np.inf if own else _INSTRUMENTAL * self.scales.typical):
+            close_in = np.clip(_CLOSE_IN_FACTOR * self.misfit, USUAL_MISFIT, _CLOSE_IN_MISFIT)
+            share, own = max(share, float(close_in)), abs(band.heights[0])
         doubt = self.uncertainty(band.centers, band.hwhms, bands.without(index), share)
         return float(height / np.hypot(doubt[0], share * own))
 

@@ -64,8 +64,13 @@ class WaveletMap:
         return Peaks(rows, columns, self.grid[columns], self.hwhms[rows], heights, np.abs(response))
 
     def peaks(self, sign: float = 1.0, floor: Array | float = 0.0) -> Peaks:
-        """The local extremes over position and width whose response exceeds `floor`."""
+        """The local extremes over position and width whose response exceeds `floor`.
+
+        A narrow peak on ripple has its extreme at the ripple's width, where the floor is high too.
+        So the extremes are sought among what exceeds the floor.
+        """
         signed = sign * self.response
+        signed[signed <= floor] = -np.inf
         found = self._peaks(*np.nonzero((signed > floor) & (signed == maximum_filter(signed, 3))))
         return found.only(np.argsort(-found.strengths))
 
