@@ -30,8 +30,9 @@ from ..survey.counting import ROUNDS
 from ..survey.decomposition import Decomposition
 from ..survey.left_out import LeftOut
 from ..survey.many import survey_many
+from ..survey.pairs import Rivals
 from ..survey.spectrum import Request, Survey
-from .auto_notes import dip_notes, left_out_notes, poor_fit_notes
+from .auto_notes import dip_notes, left_out_notes, result_notes
 from .auto_options import Options, checked_stiffness
 
 # With more bands than this, a fit ends once a step gains this share of one point's variance
@@ -53,6 +54,7 @@ class AutoModel:
     starts: dict[str, Array] = field(default_factory=dict)
     #: What the bands and the baseline were chosen under.
     request: Request = field(default_factory=Request)
+    rivals: list[Rivals] = field(default_factory=list)
 
     def fit_options(self, method: str, fit_kws: dict[str, Any] | None) -> dict[str, Any] | None:
         """The user's `fit_kws`; many bands get a tolerance, as their last digits come slowly."""
@@ -63,7 +65,7 @@ class AutoModel:
     def finish(self, result: ModelResult) -> None:
         """Put the fitted bands in order, and give the result `left_out` and the survey's notes."""
         _restore_order(result)
-        notes = [*self.notes, *poor_fit_notes(result, self.request)]
+        notes = [*self.notes, *result_notes(result, self.request, self.rivals)]
         result.left_out, result.notes = self.left_out, merged([*notes, *result.notes])
         warn_of(notes, stacklevel=3)
 
@@ -112,7 +114,8 @@ def build_model(
             if len(fit.bands) or all(run.reason != "spike" for run in left_out):
                 break
     fit = replace(fit, bands=fit.bands[np.argsort(fit.bands.centers)])
-    return _described(chosen, fit, np.isin(np.arange(x.size), points), left_out, shared=False)
+    found = _described(chosen, fit, np.isin(np.arange(x.size), points), left_out, shared=False)
+    return replace(found, rivals=survey.rivals)
 
 
 def build_shared_model(

@@ -3,14 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
+from lmfit import Parameters
 from lmfit.model import ModelResult
 from scipy.ndimage import median_filter
 
 from ..arrays import Array
-from ..notes import Note
-from ..results.curves import curves_of
+from ..notes import Note, listed
+from ..results.curves import Curves, curves_of
 from ..survey.bands import Bands
 from ..survey.left_out import LeftOut
+from ..survey.pairs import Rivals
+from ..survey.saturation import saturated_tops
 from ..survey.spectrum import Request, white_noise
 
 # A fit is poor if somewhere it is off by this share of its tallest band, or by this share in
@@ -20,6 +23,8 @@ _WORST_MISFIT, _RMS_MISFIT = 0.15, 0.03
 _WORST_NOISE, _RMS_NOISE = 6.0, 2.0
 # So is a fit whose background lies this share of the data's span below their lowest point.
 _DEEPEST = 0.3
+# A rival fit matters if it moves an area by this many errors, and by this share.
+_RIVAL_ERRORS, _RIVAL_SHARE = 3.0, 0.05
 _MOST_NAMED = 6
 
 
@@ -63,9 +68,62 @@ def dip_notes(heights: Array, background: Array) -> list[Note]:
     return [Note(text, "dips", "warning")]
 
 
-def poor_fit_notes(result: ModelResult, request: Request) -> list[Note]:
-    """Whether a spectroscopist would reject the plot, and what to try."""
+def result_notes(result: ModelResult, request: Request, rivals: Sequence[Rivals]) -> list[Note]:
     curves = curves_of(result)
+    return [
+        *_poor_fit_notes(curves, request),
+        *_saturation_notes(curves),
+        *_rival_notes(result.params, curves, rivals),
+    ]
+
+
+def _saturation_notes(curves: Curves) -> list[Note]:
+    order = np.argsort(curves.x)
+    tops = saturated_tops(curves.x[order], curves.data[order])
+    inside = np.any([(low <= curves.x) & (curves.x <= high) for low, high in tops], axis=0)
+    names = [
+        name
+        for name, band in curves.bands.items()
+        if tops and band.max() > 0 and band[inside].max() > band.max() / 2
+    ]
+    if not names:
+        return []
+    places = ", ".join(f"{low:.5g} to {high:.5g}" for low, high in tops[:_MOST_NAMED])
+    text = (
+        f"The spectrum levels off at one height ({places}), as where a sample absorbs all the "
+        "light. The bands there are not real: fit a range between them (--range, fit_range=)."
+    )
+    return [Note(text, "clipped", "warning", names)]
+
+
+def _rival_notes(params: Parameters, curves: Curves, rivals: Sequence[Rivals]) -> list[Note]:
+    """Close bands whose areas an equally good fit puts far outside their error bars."""
+    names = list(curves.bands)
+    centers = np.array([params[f"{name}_center"].value for name in names])
+    changes: dict[str, float] = {}
+    for own in rivals:
+        inside = (own.span[0] <= curves.x) & (curves.x <= own.span[1])
+        nearest = np.abs(centers - own.centers[:, None]).argmin(axis=1)
+        if np.unique(nearest).size < nearest.size:
+            continue
+        for name, sums in zip((names[i] for i in nearest), own.sums.T, strict=True):
+            area = params.get(f"{name}_area", params[f"{name}_amplitude"])
+            if area.stderr and area.value and (total := curves.bands[name][inside].sum()):
+                change = float(np.abs(sums / total - 1).max())
+                if change > max(_RIVAL_ERRORS * area.stderr / abs(area.value), _RIVAL_SHARE):
+                    changes[name] = change
+    if not changes:
+        return []
+    text = (
+        f"The skew of close bands can trade area between them: for {listed(list(changes))}, "
+        f"another fit is as good and differs by up to {max(changes.values()):.0%}, far beyond the "
+        "error bars. Take a profile interval, or fit without skew (--symmetric, symmetric=True)."
+    )
+    return [Note(text, "rival_fit", "warning", list(changes))]
+
+
+def _poor_fit_notes(curves: Curves, request: Request) -> list[Note]:
+    """Whether a spectroscopist would reject the plot, and what to try."""
     x, residual = curves.x, median_filter(curves.residual, 3, mode="nearest")
     tallest = max(float(np.abs(band).max()) for band in curves.bands.values())
     if not (x.size > 8 and tallest > 0 and np.isfinite(residual).all()):

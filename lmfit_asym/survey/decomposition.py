@@ -100,13 +100,18 @@ class Decomposition:
         for group in sorted(groups, key=lambda group: -heights[group].max()):
             if only is not None and not only[group].any():
                 continue
-            old, values = fit.bands[group], fit.bands.values.copy()
-            _, baselines, y = fit._local(old, old)
-            values[group] = JointFit(baselines, y, len(old), fit.prior).solve(old, 1.0, 15).values
-            moved = fit.bands.at(values)
-            curve = fit.curve + moved[group].total(fit.x) - old.total(fit.x)
-            fit = fit._locally(moved, curve)
+            old = fit.bands[group]
+            _, baselines, y = fit.around(old, old)
+            found = JointFit(baselines, y, len(old), fit.prior).solve(old, 1.0, 15)
+            fit = fit.with_group(group, old.at(found.values))
         return fit
+
+    def with_group(self, group: Indices, bands: Bands) -> "Decomposition":
+        """With `bands` in the places of those numbered in `group`."""
+        places = np.arange(len(self.bands))
+        places[group] = len(self.bands) + np.arange(group.size)
+        curve = self.curve + bands.total(self.x) - self.bands[group].total(self.x)
+        return self._locally((self.bands + bands)[places], curve)
 
     def tried(
         self, added: Bands, removed: Sequence[int] = (), against_knots: bool = False
@@ -128,7 +133,7 @@ class Decomposition:
         neighbours = nearest[distances[nearest] < REACH]
         replaced = np.r_[neighbours, taken]
         old, new = self.bands[replaced], self.bands[neighbours] + added
-        window, baselines, y = self._local(old, old + added)
+        window, baselines, y = self.around(old, old + added)
         # The rounds of a count come back to every band; a given number is placed once.
         precision, steps = (1.0, 12) if self.prior else (0.03, 40)
         after = JointFit(baselines, y, len(new), self.prior).solve(new, precision, steps)
@@ -143,7 +148,7 @@ class Decomposition:
         curve = self.curve + change.bands.total(self.x) - self.bands[change.replaced].total(self.x)
         return self._locally(self.bands.without(change.replaced) + change.bands, curve)
 
-    def _local(self, moving: Bands, seen: Bands) -> tuple[slice, Baselines, Array]:
+    def around(self, moving: Bands, seen: Bands) -> tuple[slice, Baselines, Array]:
         """The points around `seen`, a baseline for them, and what `moving` has to fit there."""
         margins = _MARGIN * seen.hwhms
         low, high = np.searchsorted(

@@ -42,7 +42,7 @@ def screen(
         places = np.flatnonzero(used)
         if places.size < _FEWEST_POINTS:
             break
-        for start, stop in _runs(finder(x[places], y[places])):
+        for start, stop in runs(finder(x[places], y[places])):
             run = places[start:stop]
             reach = x[max(run[0] - 1, 0)], x[min(run[-1] + 1, x.size - 1)]
             asked_for = reason != "clipped" and any(reach[0] < at < reach[1] for at in wanted)
@@ -52,7 +52,8 @@ def screen(
     return used, sorted(left_out, key=lambda run: run.x[0])
 
 
-def _runs(mask: Mask) -> Iterator[tuple[int, int]]:
+def runs(mask: Mask) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each run of marked points."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return zip(edges[::2], edges[1::2], strict=True)
 
@@ -60,9 +61,9 @@ def _runs(mask: Mask) -> Iterator[tuple[int, int]]:
 def _dead(x: Array, y: Array) -> Mask:
     """One value repeated up to a jump, as where software fills in zeros."""
     dead, steps = np.zeros(y.size, dtype=bool), np.abs(np.diff(y))
-    runs = [(start, stop + 1) for start, stop in _runs(steps == 0) if stop - start >= 4]
-    runs += [(end, end + 1) for end in (0, y.size - 1) if y[end] == 0]
-    for start, stop in runs:
+    flat = [(start, stop + 1) for start, stop in runs(steps == 0) if stop - start >= 4]
+    flat += [(end, end + 1) for end in (0, y.size - 1) if y[end] == 0]
+    for start, stop in flat:
         sides = [side for side in (steps[:start][::-1][:9], steps[stop - 1 :][:9]) if side.size]
         jumps = [side[0] > _CLEAR * np.median(side) > 0 for side in sides]
         at_end = len(sides) == 1 and stop - start > 4 and np.median(sides[0]) > 0
@@ -89,7 +90,7 @@ def _noisy_ends(x: Array, y: Array) -> Mask:
     if loud.all() or not np.median(local) > 1e-9 * np.ptp(y):
         return noisy
     span = np.ptp(y[~loud])
-    for start, stop in _runs(ndimage.binary_closing(loud, np.ones(31), border_value=1)):
+    for start, stop in runs(ndimage.binary_closing(loud, np.ones(31), border_value=1)):
         at_end = start == 0 or stop == y.size
         if (
             at_end
@@ -121,12 +122,12 @@ def _laser_line(x: Array, y: Array) -> Mask:
     ):
         return laser
     high = y > foot + height / 2
-    start, stop = next(run for run in _runs(high) if run[0] <= top < run[1])
+    start, stop = next(run for run in runs(high) if run[0] <= top < run[1])
     fwhm = x[min(stop, x.size - 1)] - x[max(start - 1, 0)]
     if fwhm > _WIDEST_EDGE / 2:
         return laser
     raised = (y > foot + max(2 * _point_noise(y), 0.002 * height)) & (np.abs(x - x[top]) < 3 * fwhm)
-    start, stop = next(run for run in _runs(raised) if run[0] <= top < run[1])
+    start, stop = next(run for run in runs(raised) if run[0] <= top < run[1])
     laser[max(start - 2, 0) : stop + 2] = True
     # A stub beyond it is of no use.
     laser[:top] |= x[0] > -_WIDEST_EDGE
@@ -192,7 +193,7 @@ def _clipped_tops(x: Array, y: Array) -> Mask:
         # The largest values are the level from which dips hang.
         return clipped
     tolerance = _FLAT * np.ptp(y)
-    for start, stop in _runs(y >= y.max() - tolerance):
+    for start, stop in runs(y >= y.max() - tolerance):
         reach = max(1, (stop - start) // 4)
         flanks = [y[i] for i in (start - 1 - reach, stop - 1 + reach + 1) if 0 <= i < y.size]
         exact = np.count_nonzero(y[start:stop] == y.max()) >= 3 and np.unique(y).size > min(
@@ -213,7 +214,7 @@ def lone_spikes(spectra: Array) -> Mask:
     """Upward spikes in spectra (spectra, points), but for those that may be very sharp lines."""
     spikes = find_spikes(spectra)
     for row in np.flatnonzero(spikes.any(axis=1)):
-        for start, stop in _runs(spikes[row]):
+        for start, stop in runs(spikes[row]):
             spikes[row, start:stop] = not _has_wings(spectra[row], start, stop)
     return spikes
 

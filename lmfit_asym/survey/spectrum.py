@@ -16,6 +16,7 @@ from .counting import Counter
 from .decomposition import Decomposition
 from .finishing import settled, standard_errors, tethered, with_needed_knots, without_idle_skew
 from .knots import Scales, clear_of, even_knots, finest_knots, scales_for
+from .pairs import Rivals, with_best_pairs
 from .placing import Placer, is_noise
 from .plausibility import is_plausible
 from .significance import Judge, usual_misfit
@@ -70,6 +71,8 @@ class Survey:
         self.x, self.y, self.request = x, y, request
         self.weights = np.ones(x.size) if weights is None else np.abs(weights)
         self._noise_factor = noise_factor
+        #: What `finish` found of close bands.
+        self.rivals: list[Rivals] = []
 
     # These are worked out when needed: a guess at one band on a line needs none of them.
     @cached_property
@@ -130,6 +133,9 @@ class Survey:
         if self.request.count is not None:
             fit, exact = fit.polished()[0], True
         else:
+            if judge.exact and self.request.family.skewed:
+                # Where the shapes misfit, the lowest minimum is no truer than another.
+                fit, self.rivals = with_best_pairs(fit)
             fit, exact = settled(fit, judge) if len(fit.bands) else (fit, False)
             # That last descent may have spoilt a band.
             kept = is_plausible(self.x, fit.bands, fit.bands, self.scales, wings=False)
