@@ -95,10 +95,13 @@ def ours(x: Array, y: Array) -> dict[str, Array]:
     names = ("position", "height", "fwhm", "area", "area_stderr")
     try:
         with warnings.catch_warnings(action="ignore"):
-            table = la.band_table(la.auto_fit(y, x=x, progress=False))
+            result = la.auto_fit(y, x=x, progress=False)
+            table = la.band_table(result)
     except la.InputError:
-        return dict.fromkeys(names, np.empty(0))
-    return {name: table[name] for name in names}
+        return dict.fromkeys(names, np.empty(0)) | {"background": y}
+    under = result.model.components[-1].eval(result.params, x=x)
+    fitted = np.isin(x, result.userkws["x"])
+    return {name: table[name] for name in names} | {"background": np.where(fitted, under, np.nan)}
 
 
 def peer(x: Array, y: Array) -> dict[str, Array]:
@@ -110,7 +113,7 @@ def peer(x: Array, y: Array) -> dict[str, Array]:
     noise = 1.4826 * np.median(np.abs(np.diff(y))) / np.sqrt(2)
     tops = find_peaks(flat, height=5 * noise, prominence=5 * noise)[0]
     fwhms = peak_widths(flat, tops)[0] * np.gradient(x)[tops]
-    found = {"position": x[tops], "height": flat[tops], "fwhm": fwhms}
+    found = {"position": x[tops], "height": flat[tops], "fwhm": fwhms, "background": y - flat}
     return found | {"area": 1.3 * flat[tops] * fwhms, "area_stderr": np.zeros(tops.size)}
 
 

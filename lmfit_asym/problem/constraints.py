@@ -6,13 +6,12 @@ height or an area, `center` for a position, `sigma` for a width. So every solver
 constraint exactly, and error bars follow by the chain rule.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
-import numpy as np
 from lmfit import Model, Parameters
 
-from ..lineshapes.inversion import BREADTH, measured
-from ..lineshapes.shape import Real, shape_named
+from ..lineshapes.inversion import BREADTH
+from ..lineshapes.shape import shape_named
 from .band_parameters import CONSTRAINABLE, SIZES, BandParameters
 from .bands import derived_expression, has_parameters, measured_shape, refresh_quantities
 from .change_of_variables import WIDTH_SHARE, ChangeOfVariables
@@ -20,7 +19,7 @@ from .expressions import inverse_of, parse
 from .parameter_map import ParameterMap
 from .parameters import copy_parameters, remove, set_expression, store_values
 
-__all__ = ["CONSTRAINABLE", "apply_constraints", "free_values", "without_constraints"]
+__all__ = ["CONSTRAINABLE", "apply_constraints", "without_constraints"]
 
 
 def apply_constraints(model: Model, params: Parameters, free: Collection[str] = ()) -> None:
@@ -83,18 +82,3 @@ def without_constraints(params: Parameters) -> Parameters:
                 if plain[prefix + root].vary:
                     set_expression(plain, prefix + root, derived_expression(shape, root, prefix))
     return plain
-
-
-def free_values(parameters: ParameterMap, wanted: Mapping[str, Real]) -> dict[str, Real]:
-    """The free parameters that give the bands' parameters their `wanted` values, where any do."""
-    found = {name: value for name, value in wanted.items() if name in parameters.free_index}
-    for name in wanted:
-        if call := inverse_of(parameters.ties.get(name)):
-            shape, prefix = shape_named(call.shape), name.removesuffix(call.unknowns[0])
-            band = np.array(np.broadcast_arrays(*(wanted[prefix + n] for n in shape.parameters)))
-            for root in SIZES if call.quantity == BREADTH else (call.quantity,):
-                found[prefix + root] = measured(shape, root, band)
-            if call.unknowns[0] == shape.second_width:
-                total = wanted[name] + wanted[prefix + "sigma"]
-                found[prefix + WIDTH_SHARE] = wanted[name] / total
-    return {name: value for name, value in found.items() if name in parameters.free_index}

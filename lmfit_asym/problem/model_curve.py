@@ -13,7 +13,6 @@ from scipy import sparse
 from ..arrays import Array, Indices, Mask
 from ..errors import InputError
 from ..solvers.tiles import TiledPartials
-from .constraints import free_values
 from .parameter_map import ParameterMap
 from .terms import Terms
 from .tiled_terms import evaluate_tiles
@@ -95,14 +94,6 @@ class ModelCurve:
         rows[rows < 0] = size
         # One more entry, so that there are rows enough for parameters that no argument is.
         return np.append(rows, size), repeats, np.setdiff1d(np.arange(size), direct)
-
-    def theta_for(self, arguments: Array, theta: Array) -> Array:
-        """`theta`, changed to give `arguments` (..., terms' names) as far as it can."""
-        changed = np.array(np.broadcast_to(theta, (*arguments.shape[:-1], theta.shape[-1])))
-        wanted = dict(zip(self.terms.names, np.moveaxis(arguments, -1, 0), strict=True))
-        for name, value in free_values(self.parameters, wanted).items():
-            changed[..., self.parameters.free_index[name]] = value
-        return np.clip(changed, self.parameters.lower, self.parameters.upper)
 
     def _free_among(self, slots: Iterable[int]) -> Mask:
         """The free parameters that are these arguments, or stand in for them."""

@@ -41,7 +41,7 @@ def evaluate_tiles(
         far = smooth.all(0) & (np.maximum(ends[:, 0] - center, center - ends[:, 1]) > reach)
         tail_sums[far] += at_nodes[0, far]
         tails[np.ix_(far, slots)] = at_nodes[1:, far].swapaxes(0, 1)
-        for i in np.flatnonzero(~far):
+        for i in np.flatnonzero(~far).tolist():
             points, core = spans[i]
             found = band.sign * np.array(band.shape.evaluate(x[points], *values[slots]))
             curve[points[core]] += found[0, core]

@@ -21,7 +21,7 @@ from ..arrays import Array, Indices
 def _nodes(count: int) -> tuple[Array, Array]:
     """Chebyshev's nodes, and the matrix from values there to coefficients."""
     nodes = chebyshev.chebpts1(count)
-    return nodes, np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
+    return nodes, np.asarray(np.linalg.inv(chebyshev.chebvander(nodes, count - 1)), np.float64)
 
 
 def interpolation(x: Array, count: int) -> tuple[Array, Array]:
@@ -74,9 +74,12 @@ class TiledPartials:
         owners = np.repeat(np.arange(len(cores)), [core.size for core in cores])
         return owners[order], np.concatenate(cores)[order]
 
+    def __len__(self) -> int:
+        return int(self.chain.shape[0])
+
     def __getitem__(self, key: tuple[slice, Any]) -> Array:
         owners, places = (part[key[1]] for part in self._places)
-        found = np.empty((self.chain.shape[0], owners.size))
+        found = np.empty((len(self), owners.size))
         for owner in np.unique(owners):
             tile, own = self.tiles[owner], owners == owner
             found[:, own] = self.chain @ tile.mixed(tile.curves[:, places[own]])
@@ -96,15 +99,15 @@ class TiledPartials:
             columns = transform(tile.curves.T, tile.points)
             if residual is not None:
                 columns = np.column_stack([columns, residual[tile.points]])
-            triangles.append(np.linalg.qr(columns[tile.core], mode="r").T)
+            triangles.append(np.transpose(np.linalg.qr(columns[tile.core], mode="r")))
         edges = np.cumsum([0, *(triangle.shape[1] for triangle in triangles)])
-        found = np.empty((self.chain.shape[0] + extra, edges[-1]))
+        found = np.empty((len(self) + extra, edges[-1]))
         for tile, triangle, first, last in zip(
             self.tiles, triangles, edges, edges[1:], strict=False
         ):
             size = len(tile.curves)
-            found[: self.chain.shape[0], first:last] = self.chain @ tile.mixed(triangle[:size])
-            found[self.chain.shape[0] :, first:last] = triangle[size:]
+            found[: len(self), first:last] = self.chain @ tile.mixed(triangle[:size])
+            found[len(self) :, first:last] = triangle[size:]
         return found.T
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import Array, Mask
 from ..lineshapes.korepanov import KOREPANOV, MAX_ASYMMETRY
@@ -116,7 +117,7 @@ class Bands:
         return total
 
 
-def unit_curves(x: Array, values: Array) -> Array:
+def unit_curves(x: Array, values: Array) -> NDArray[np.float32]:
     """Each band and its partials (bands, 6, points), were its amplitude and half width 1.
 
     `x` is one axis, or one for each band. Times `sizes_of` they are the true ones, whatever

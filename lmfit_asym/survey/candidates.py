@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Array
 from .knots import widest_possible
-from .significance import THRESHOLD, Roughness
+from .roughness import Roughness
+from .significance import THRESHOLD
 from .wavelets import Peaks
 
 # A peak is compared with what lies between these many half widths from it.

@@ -1,42 +1,33 @@
 """Finds as many bands as the data call for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..arrays import Array, Mask
 from .bands import AMPLITUDE, CENTER, HWHM, SKEW, Bands, Family
-from .candidates import Candidates, points_in
+from .bumps import BROAD, bumps
+from .candidates import Candidates
 from .decomposition import Change, Decomposition
 from .finishing import knots_that_show
 from .floor import anchor_for
 from .groups import REACH
 from .knots import Scales, Wings, wings_of
+from .misfit import MOST_MISFIT, misfit_share
 from .normal_equations import Linearised, covariance, own_blocks
 from .plausibility import LIKE_WIDTHS, NARROWEST, is_plausible, local_steps
-from .significance import (
-    MOST_MISFIT,
-    THRESHOLD,
-    Judge,
-    misfit_share,
-    usual_misfit,
-)
-from .wavelets import WaveletMap
+from .significance import THRESHOLD, Judge
 
 ROUNDS = 8
-# In the first rounds the bands are too rough to tell what they hide. From the second number on
-# only a bump of this multiple of the threshold is tried, as where a band has just been lost.
-_OPENING_ROUNDS, _CLOSING_ROUND, _OBVIOUS = 2, 4, 2.0
-# A band is broad from this share of the distance between knots, as a half width.
-_BROAD = 1 / 6
+# In this many rounds at the start the bands are too rough to tell what they hide, and in this many
+# at the end only obvious bumps are tried, as where a band has just been lost.
+_OPENING_ROUNDS, _CLOSING_ROUNDS = 2, 3
 # Below this share of the tallest, a broad band must fit better than the knots that it displaces.
 _TALL = 0.15
 # A band may grow this many times as wide as the bump that it began as, or as a usual band. One
 # that swells further has gone to mend the background, and is then lost to its own peak.
 _GROWTH = 3.0
-# A bump in the residual is tried at this share of the threshold: its neighbours hold some of it.
-_WORTH_TRYING = 0.7
 # Above this multiple of the threshold a linear estimate settles it. Down to the second a band
 # stays, or it would come and go from round to round.
 _SURE, _STAYS = 1.3, 0.85
@@ -47,10 +38,6 @@ _ON_A_WING = 0.5
 _KNOTS_FOR_WINGS = 5
 # Per band: with fewer points a fit is not determined.
 _FEWEST_POINTS = 10
-# Bands against the main direction need this share of the tallest's height.
-_FAINTEST_CONTRARY = 0.05
-# The first of them needs this share, this multiple of the threshold, and this many points.
-_FIRST_CONTRARY = 0.12, 3.0, 5
 
 
 @dataclass
@@ -85,16 +72,14 @@ class Counter:
             start = fit
             fit = self._pruned(self._unskewed(fit), judge, linearised)
             if number < ROUNDS - 1:
-                fit = self._grown(fit, judge, closing=number > _CLOSING_ROUND)
+                fit = self._grown(fit, judge, closing=number >= ROUNDS - _CLOSING_ROUNDS)
             advance()
             if fit is start and number:
                 break
         return fit, judge
 
     def _judge(self, fit: Decomposition, misfit: float | None = None) -> Judge:
-        tallest = float(np.abs(fit.bands.heights).max(initial=0.0))
-        misfit = misfit or usual_misfit(fit.x, fit.residual, self.noise, fit.bands)
-        return Judge(fit.x, fit.background, fit.residual, self.noise, self.scales, tallest, misfit)
+        return Judge.of(fit, self.noise, self.scales, misfit)
 
     def _prepared(self, fit: Decomposition, judge: Judge, number: int) -> Decomposition:
         """With the weights, knots and bounds that suit its bands in that round."""
@@ -163,7 +148,7 @@ class Counter:
                 left = misfit_share(fit.x, fit.residual[window], judge.noise, fit.bands, window)
                 score = judge.score(fit.bands, index, -change.gain, weights, left)
             if score < _STAYS * THRESHOLD:
-                if band.hwhms[0] > _BROAD * self.scales.spacing:
+                if band.hwhms[0] > BROAD * self.scales.spacing:
                     # What lost to this band gets another chance.
                     center, reach = band.centers[0], 2 * band.hwhms[0]
                     self._refused = [own for own in self._refused if abs(own[0] - center) > reach]
@@ -174,7 +159,9 @@ class Counter:
     def _grown(self, fit: Decomposition, judge: Judge, closing: bool) -> Decomposition:
         """With a band on each bump that is worth one, or two in place of the band under it."""
         touched = Bands.none()
-        for bump in self._bumps(fit, judge, closing):
+        for bump in bumps(
+            fit, judge, self.family, self.candidates.sign, self._is_mixed(fit), closing
+        ):
             stale = np.abs(touched.centers - bump.centers) < 1.5 * (touched.hwhms + bump.hwhms)
             if (
                 stale.any()
@@ -212,42 +199,6 @@ class Counter:
         if not self._is_band(fit, bands[rivals], bands).all():
             return 0.0
         return judge.score(bands, index, change.gain, weights, left)
-
-    def _bumps(self, fit: Decomposition, judge: Judge, closing: bool) -> Iterator[Bands]:
-        """Peaks of the residual, and broad ones of the background, the clearest first."""
-        roughness, main = judge.roughness, self.candidates.sign
-        maps = [(WaveletMap(fit.x, fit.residual), 0.0)]
-        if self.knots.size and not closing:
-            maps.append((WaveletMap(fit.x, fit.y - fit.curve), _BROAD * self.scales.spacing))
-        found = []
-        for wavelets, narrowest in maps:
-            for sign in (main, -main):
-                if sign == main or self._is_mixed(fit):
-                    peaks = wavelets.peaks(sign, _WORTH_TRYING * THRESHOLD * roughness.spread)
-                else:
-                    share, clear, points = _FIRST_CONTRARY
-                    peaks = wavelets.peaks(sign, clear * THRESHOLD * roughness.spread)
-                    peaks = peaks.only(np.abs(peaks.heights) > share * judge.tallest)
-                    peaks = peaks.only(2 * peaks.hwhms < self.scales.spacing / 3)
-                    peaks = peaks.only(points_in(fit.x, fit.residual, peaks) >= points)
-                possible = (peaks.hwhms > narrowest) & (
-                    2 * peaks.hwhms < self.scales.widest_at(peaks.centers)
-                )
-                possible &= (sign == main) | (
-                    np.abs(peaks.heights) > _FAINTEST_CONTRARY * judge.tallest
-                )
-                possible &= np.abs(peaks.heights) > judge.faintest(peaks.hwhms) / 2
-                if sign != main:
-                    possible &= (
-                        sign * np.interp(peaks.centers, fit.x, fit.y - fit.background)
-                        > np.abs(peaks.heights) / 2
-                    )
-                found.append(np.array([peaks.centers, peaks.hwhms, peaks.heights])[:, possible])
-        centers, hwhms, heights = np.hstack(found)
-        scores = np.abs(heights) / judge.uncertainty(centers, hwhms, fit.bands, judge.least_share)
-        least = THRESHOLD * (_OBVIOUS if closing else _WORTH_TRYING)
-        for i in np.argsort(-scores)[: np.count_nonzero(scores > least)]:
-            yield Bands.like(self.family, centers[i], hwhms[i], heights[i])
 
     def _doubt(self, judge: Judge, band: Bands) -> float:
         return float(judge.roughness.of_heights(band.centers, band.hwhms)[0] * judge.misfit**0.5)

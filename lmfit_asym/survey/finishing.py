@@ -11,8 +11,9 @@ from .floor import seen_knots
 from .groups import REACH
 from .joint import JointFit, evaluate
 from .knots import Wings, needed_knots, wings_of
+from .misfit import LEAST_MISFIT, MOST_MISFIT, envelope, usual_misfit
 from .normal_equations import covariance, own_blocks
-from .significance import LEAST_MISFIT, MOST_MISFIT, THRESHOLD, Judge, envelope, usual_misfit
+from .significance import THRESHOLD, Judge
 
 # A band is too weak for a skew if its error would exceed the first even with no neighbour, and
 # too hidden if it exceeds the second. A skew this many errors from 0 is fitted all the same.

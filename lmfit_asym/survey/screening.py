@@ -21,6 +21,8 @@ _LAST_EDGE, _WIDEST_EDGE = 260.0, 100.0
 _SMOOTHING = 4.0
 # A clipped top, less its dark frame, is level to this share of the spectrum's span.
 _FLAT = 0.005
+# A cold spot has up to this many points, and matters from this share of the tallest band.
+_WIDEST_COLD, _SHALLOWEST_COLD = 4, 0.05
 # A noisy end is left out once its noise is this share of the span of the rest.
 _HARMFUL_NOISE = 0.01
 
@@ -207,7 +209,27 @@ def _clipped_tops(x: Array, y: Array) -> Mask:
 def _spikes(x: Array, y: Array) -> Mask:
     """Cosmic rays and hot pixels, and cold ones."""
     hot, cold = lone_spikes(np.array([y, -y]))
-    return hot | cold
+    return hot | cold | _cold_runs(y)
+
+
+def _cold_runs(y: Array) -> Mask:
+    """Dips of a few points, among bands that point up and are far wider.
+
+    A dark frame leaves them where it had a hot spot, which is too round to pass for a spike.
+    """
+    cold, reach = np.zeros(y.size, dtype=bool), _WIDEST_COLD
+    smooth = ndimage.median_filter(y, 4 * reach + 1, mode="nearest")
+    tallest = np.max(smooth - ndimage.median_filter(y, max(y.size // 8, 9 * reach), mode="nearest"))
+    noise = MAD_TO_DEVIATION * ndimage.median_filter(np.abs(y - smooth), 25 * reach, mode="reflect")
+    for start, stop in runs((smooth - y > _CLEAR / 2 * noise) & (noise > 0)):
+        if stop - start > reach or start < 2 * reach or stop > y.size - 2 * reach:
+            continue
+        # A valley between bands is not below what lies beyond them.
+        sides = y[start - 2 * reach : start - 1], y[stop + 1 : stop + 2 * reach]
+        depth = min(side.min() for side in sides) - y[start:stop].min()
+        least = max(_CLEAR / 2 * noise[start], _SHALLOWEST_COLD * tallest)
+        cold[start - 1 : stop + 1] |= least < depth < 2 * tallest
+    return cold
 
 
 def lone_spikes(spectra: Array) -> Mask:

@@ -19,7 +19,7 @@ from .knots import Scales, clear_of, even_knots, finest_knots, scales_for
 from .pairs import Rivals, with_best_pairs
 from .placing import Placer, is_noise
 from .plausibility import is_plausible
-from .significance import Judge, usual_misfit
+from .significance import Judge
 
 # Exact data are given this share of their span as noise.
 _LEAST_NOISE = 1e-6
@@ -114,11 +114,7 @@ class Survey:
             counter = Counter(family, self.scales, self.candidates, self.knots, self.noise)
             return counter.run(self._empty(), advance)
         fit = self.placed()
-        tallest = float(np.abs(fit.bands.heights).max())
-        misfit = usual_misfit(self.x, fit.residual, self.noise, fit.bands)
-        return fit, Judge(
-            self.x, fit.background, fit.residual, self.noise, self.scales, tallest, misfit
-        )
+        return fit, Judge.of(fit, self.noise, self.scales)
 
     def stiffened(
         self, fit: Decomposition, judge: Judge, spectra: Array | None = None

@@ -1,12 +1,13 @@
 """Whole spectra with no options."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import lmfit_asym as la
-from lmfit_asym.analysis.auto_model import build_shared_model
+from lmfit_asym.analysis.auto_model import build_model, build_shared_model
 from lmfit_asym.cli.demo import BANDS, demo_spectrum
 from lmfit_asym.lineshapes.korepanov import korepanov
 from lmfit_asym.models.catalog import knots_of
@@ -43,7 +44,7 @@ def test_the_demo_finds_its_own_bands_and_says_what_it_left_out():
         abs(p.value - a) < 3 * p.stderr for p, a in zip(amplitudes, truth[:, 0], strict=True)
     )
     assert [run.reason for run in result.left_out] == ["laser", "filter_edge", "spike"]
-    assert codes(result) == ["left_out"] and result.description.x_unit == "cm-1"
+    assert not any(note.serious for note in result.notes) and result.description.x_unit == "cm-1"
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).eval(), result.best_fit)
 
 
@@ -85,6 +86,57 @@ def test_lines_that_no_shape_fits_breed_no_bands_and_keep_their_neighbours():
     # A slit with coma.
     y = counts(GLOW + np.convolve(lines, np.array([1, 2, 3, 6, 7, 6, 0]) / 25, "same"))
     assert column(la.auto_fit(y, x=X)) == pytest.approx(centers, abs=1.5)
+
+
+def test_a_flat_topped_line_stays_one_band():
+    centers = [620, 800, 1001, 1200, 1450, 1602]
+    lines = sum(band(40_000, center, 5, 0.5) for center in centers)
+    # A wide slit.
+    y = counts(GLOW + np.convolve(lines, np.ones(9) / 9, "same"))
+    assert column(la.auto_fit(y, x=X)) == pytest.approx(centers, abs=1.5)
+
+
+def test_the_background_stays_smooth_under_crowded_bands(benchmark_module):
+    found = benchmark_module("automatic_crowded").scores("auto_fit", [7, 13, 19, 23])
+    assert found["found"] > 0.95 and found["worst error of the background"] < 0.03
+
+
+def test_a_skew_that_ran_wild_is_free_again_beside_its_neighbour(benchmark_module):
+    made = benchmark_module("automatic").generate(31)
+    areas = column(la.auto_fit(made.y, x=made.x), "area")
+    assert areas == pytest.approx(made.areas[np.argsort(made.positions)], rel=0.25)
+
+
+def test_areas_that_an_equally_good_fit_contradicts_are_flagged():
+    y = counts(GLOW + band(9000, 700, 14) + band(3000, 718, 14) + band(5000, 1500, 14))
+    found = build_model(y, X)
+    (pair,) = found.rivals
+    assert np.sort(pair.centers) == pytest.approx([700, 718], abs=1)
+    assert pair.sums[0].max() == pytest.approx(band(9000, 700, 14)[np.abs(X - 709) < 60].sum(), 0.1)
+    for factor, expected in ((1.0, []), (3.0, [("b1", "b2")])):
+        result = la.fit(found.model, y, found.params, x=X, noise="auto")
+        rival = pair._replace(sums=np.array([pair.sums[0], factor * pair.sums[0]]))
+        replace(found, rivals=[rival]).finish(result)
+        assert [tuple(sorted(n.bands)) for n in result.notes if n.code == "rival_fit"] == expected
+
+
+def test_total_absorption_is_named_and_a_doublet_is_not():
+    noise = np.random.default_rng(0).normal(0, 0.002, X.size)
+    absorbance = band(60, 600, 50, 0.0) + band(30, 1500, 120, 0.0) + band(0.5, 1000, 20)
+    # Stray light of 1 % caps the absorbance at 2.
+    result = la.auto_fit(-np.log10(10**-absorbance + 0.01) * (1 + 2e-5 * X) + 5 * noise, x=X)
+    flagged = np.array(["clipped" in flags for flags in column(result, "flags")])
+    assert flagged.any() and not flagged[np.abs(column(result) - 1000) < 100].any()
+    doublet = band(1, 600, 50, 0.0) + band(1, 648, 50, 0.0) + band(1.1, 1500, 120, 0.0)
+    assert "clipped" not in codes(la.auto_fit(doublet + noise, x=X))
+
+
+def test_cold_pixels_are_no_dips():
+    y = counts(GLOW + band(2000, 700, 16) + band(1500, 1500, 20))
+    y[300:304] -= [300, 800, 900, 400]
+    result = la.auto_fit(y, x=X)
+    assert column(result) == pytest.approx([700, 1500], abs=1)
+    assert [run.reason for run in result.left_out] == ["spike"]
 
 
 @pytest.mark.parametrize(

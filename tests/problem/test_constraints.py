@@ -223,15 +223,12 @@ def test_hints_and_make_params_constrain_too():
     assert [found[name] for name in ("fwhm", "position", "height")] == pytest.approx([7, 59, 0.9])
 
 
-def test_start_values_carry_over_to_the_quantities_that_stand_in():
+def test_quantities_take_the_roles_of_what_they_stand_in_for():
     model, params, y = single(la.HawranekModel)
     params["fwhm"].set(max=30)
     params["height"].set(max=30)
     apply_constraints(model, params)
     problem = Problem(model, params, X, y)
-    wanted = np.array([[9.0, 58.0, 3.0, 5.0, 0.4, 0.7], [4.0, 61.0, 6.0, 2.0, 0.9, 0.1]])
-    theta = problem.theta_for(wanted, problem.parameters.start)
-    assert problem.arguments.values(theta) == pytest.approx(wanted)
     free = np.array(problem.parameters.free_names)
     assert list(free[problem.amplitudes]) == ["height"] and list(free[problem.widths]) == ["fwhm"]
 

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
+from lmfit_asym.lineshapes.korepanov import KOREPANOV
 from lmfit_asym.survey.bands import Bands, Family
 from lmfit_asym.survey.baselines import Baselines
 from lmfit_asym.survey.groups import overlapping_groups
-from lmfit_asym.survey.joint import JointFit
+from lmfit_asym.survey.joint import JointFit, evaluate
 
 RNG = np.random.default_rng(0)
 X = np.sort(RNG.uniform(0, 3000, 1500))
@@ -31,6 +32,27 @@ def test_tiles_reach_scipys_minimum():
     ours = JointFit(BASELINES, Y, len(start)).solve(start, precision=1e-6, steps=60)
     theirs = least_squares(residual, ours.values.ravel(), x_scale="jac")
     assert ours.cost == pytest.approx(2 * theirs.cost, rel=1e-6)
+
+
+def test_a_banded_step_is_the_dense_one():
+    x = np.arange(6000.0)
+    bands = Bands.like(Family(), RNG.permutation(np.linspace(30, 5970, 90)), 5.0, 50.0)
+    baselines = Baselines(x, np.ones(x.size), knots=np.linspace(0, 5999, 40))
+    at = JointFit(baselines, RNG.normal(size=x.size), len(bands)).linearise(bands.values)
+    free, damping = RNG.random(at.descent.size) < 0.8, 1e-3 * at.diagonal
+    dense = np.linalg.solve((at.normal + np.diag(damping))[free][:, free], at.descent[free])
+    assert at._width < 100
+    np.testing.assert_allclose(at.solved(free, damping, at.descent), dense, rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize(("length", "size"), [(1.0, 1.0), (1e-9, 1e-30), (1e14, 1e30)])
+def test_single_precision_holds_in_any_unit(length, size):
+    values = (BANDS.values + [0, 0, 0, 0.2, 0.4]) * [length * size, length, length, 1, 1]
+    curves, *exact = KOREPANOV.evaluate(X * length, *values.T[..., None])
+    curve, partials = evaluate(X * length, values)
+    np.testing.assert_allclose(curve, curves.sum(0), rtol=1e-5)
+    for ours, theirs in zip(partials, np.stack(exact, axis=1).reshape(-1, X.size), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=2e-6 * np.abs(theirs).max(), rtol=0)
 
 
 def test_groups_follow_overlap_and_are_cut_at_their_widest_gap():

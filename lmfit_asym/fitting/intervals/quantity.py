@@ -14,6 +14,7 @@ from ...problem.bands import add_quantities
 from ...problem.expressions import parse, renamed
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import copy_parameters
+from ...problem.protocol import CovarianceLike, LeastSquaresProblem
 from ...results.error_model import FitNoise
 from ...results.refitting import problem_of
 
@@ -29,7 +30,8 @@ class BestFit:
             # lmfit's bands lack some quantities, and approximate others.
             self._params = copy_parameters(result.params)
             add_quantities(result.model, self._params, exact=True)
-        self.problem: Any = problem_of(whole[0], self._params)
+        self.problem: LeastSquaresProblem = problem_of(whole[0], self._params)
+        self._layout: Any = getattr(self.problem, "layout", None)
         if not getattr(result, "success", True):
             raise InputError(f"a failed fit has no intervals: {result.message}")
         self.scaled = getattr(result, "scale_covar", True)
@@ -43,7 +45,7 @@ class BestFit:
         self.covariance = self.noise.covariance()
 
     @cached_property
-    def curvature(self) -> Any:
+    def curvature(self) -> CovarianceLike:
         return self.problem.inverse_curvature(self.theta)
 
     def quantile(self, level: float, freedom: float | None = None) -> float:
@@ -58,7 +60,7 @@ class BestFit:
         return {label: Quantity(self, text) for label, text in self._requests(names).items()}
 
     def _requests(self, names: str | Iterable[str] | Mapping[str, str] | None) -> dict[str, str]:
-        layout = getattr(self.problem, "layout", None)
+        layout = self._layout
         if names is None and layout is not None and self._spectrum is None:
             names = self.problem.parameters.free_names
         elif names is None:
@@ -90,7 +92,7 @@ class BestFit:
         return requests
 
     def _joint(self, text: str, spectrum: int) -> str:
-        joint = {word: self.problem.layout.joint_name(spectrum, word) for word in parse(text)[1]}
+        joint = {word: self._layout.joint_name(spectrum, word) for word in parse(text)[1]}
         known = self.problem.parameters.bounds
         return renamed(text, {word: name for word, name in joint.items() if name in known})
 
