@@ -6,9 +6,9 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import scipy  # Its `signal` takes a while, and loads when it is first used.
 from lmfit import Model, Parameters
 from lmfit.model import ModelResult
-from scipy.signal import find_peaks
 
 from ..arrays import Array
 from ..errors import FitWarning, InputError
@@ -272,5 +272,5 @@ def _curvature(closest: ModelResult, best: ModelResult) -> Curvature:
     depth = -np.sign(amplitude) * values
     # A prominence is a difference of two values, whose noise is larger by half.
     prominence = np.maximum(1.5 * _CLEAR * noise, 0.05 * depth.max())
-    found, _ = find_peaks(depth, height=_CLEAR * noise, prominence=prominence)
+    found, _ = scipy.signal.find_peaks(depth, height=_CLEAR * noise, prominence=prominence)
     return Curvature(x, values, float(np.interp(center, x, noise)), x[found].tolist())

@@ -1,7 +1,9 @@
 """Parses the command line, and turns bad input into one line and exit status 2."""
 
 import argparse
+import atexit
 import codecs
+import gc
 import os
 import sys
 import warnings
@@ -56,7 +58,17 @@ def _spelled_out(error: UnicodeError) -> tuple[str, int]:
     return "".join("+/-" if character == "±" else "?" for character in lacking), error.end
 
 
+def _spare_the_collector() -> None:
+    """Going through all that the imports made, again and again and at the exit, takes a second."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:
+        # Only as the command: a program that calls this keeps its own settings.
+        _spare_the_collector()
     os.environ.setdefault("MPLBACKEND", "Agg")
     codecs.register_error(__name__, _spelled_out)
     if hasattr(sys.stdout, "reconfigure"):

@@ -1,9 +1,9 @@
 """Derivatives smoothed over a width in x units, and the bands that they show above the noise."""
 
 import numpy as np
+import scipy  # Its `signal` takes a while, and loads when it is first used.
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import find_peaks
 
 from ..arrays import Array
 
@@ -64,7 +64,7 @@ class SmoothDerivatives:
         for order, sign in ((4, 1), (2, -1)):
             derivative, gain = self._with_gain(order, scale)
             curve = sign * derivative
-            peaks = find_peaks(curve, prominence=least * gain)[0]
+            peaks = scipy.signal.find_peaks(curve, prominence=least * gain)[0]
             for peak in peaks[np.argsort(-curve[peaks])]:
                 before, top, after = curve[peak - 1 : peak + 2]
                 shift = (before - after) / min(2 * (before - 2 * top + after), -1e-300)

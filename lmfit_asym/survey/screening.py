@@ -219,7 +219,8 @@ def _cold_runs(y: Array) -> Mask:
     """
     cold, reach = np.zeros(y.size, dtype=bool), _WIDEST_COLD
     smooth = ndimage.median_filter(y, 4 * reach + 1, mode="nearest")
-    tallest = np.max(smooth - ndimage.median_filter(y, max(y.size // 8, 9 * reach), mode="nearest"))
+    level = ndimage.median_filter(y, max(y.size // 8, 9 * reach), mode="nearest")
+    widest, tallest = (np.max(one - level) for one in (smooth, ndimage.median_filter(y, 3)))
     noise = MAD_TO_DEVIATION * ndimage.median_filter(np.abs(y - smooth), 25 * reach, mode="reflect")
     for start, stop in runs((smooth - y > _CLEAR / 2 * noise) & (noise > 0)):
         if stop - start > reach or start < 2 * reach or stop > y.size - 2 * reach:
@@ -228,7 +229,7 @@ def _cold_runs(y: Array) -> Mask:
         sides = y[start - 2 * reach : start - 1], y[stop + 1 : stop + 2 * reach]
         depth = min(side.min() for side in sides) - y[start:stop].min()
         least = max(_CLEAR / 2 * noise[start], _SHALLOWEST_COLD * tallest)
-        cold[start - 1 : stop + 1] |= least < depth < 2 * tallest
+        cold[start - 1 : stop + 1] |= least < depth < 2 * widest
     return cold
 
 

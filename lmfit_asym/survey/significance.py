@@ -28,9 +28,9 @@ THRESHOLD = 4.5
 # Misfit most resembles a second band within this many half widths. Against such a band the usual
 # misfit counts this many times, up to this share.
 _CLOSE_IN, _CLOSE_IN_FACTOR, _CLOSE_IN_MISFIT = 1.5, 6.0, 0.04
-# Up to this multiple of the usual width a line has the instrument's shape, which may be flat or
-# have a shoulder. Only a valley of this share then tells two lines from one.
-_INSTRUMENTAL, _VALLEY = 1.5, 0.05
+# Up to this multiple of the usual width, and this many points, a line has the instrument's shape,
+# which may be flat or have a shoulder. Only a valley of this share then tells two lines from one.
+_INSTRUMENTAL, _INSTRUMENTAL_POINTS, _VALLEY = 1.5, 20, 0.05
 # Ghosts and stray light reach this share of the tallest line.
 _FAINTEST = 0.003
 # The background misfits too: as much as a band with this share of the tallest's height.
@@ -154,18 +154,19 @@ class Judge:
                 else MOST_MISFIT
             )
             own = abs(band.heights[0])
-        if self._is_close_in(bands, index, hidden=own > 0):
+        if self._is_close_in(bands, index, step, hidden=own > 0):
             close_in = np.clip(_CLOSE_IN_FACTOR * self.misfit, USUAL_MISFIT, _CLOSE_IN_MISFIT)
             share, own = max(share, float(close_in)), abs(band.heights[0])
         doubt = self.uncertainty(band.centers, band.hwhms, bands.without(index), share)
         return float(height / np.hypot(doubt[0], share * own))
 
-    def _is_close_in(self, bands: Bands, index: int, hidden: bool) -> bool:
+    def _is_close_in(self, bands: Bands, index: int, step: float, hidden: bool) -> bool:
         """Whether a band and one of like width make one top, as a line that no shape fits would."""
         center, hwhm, typical = bands.centers[index], bands.hwhms[index], self.scales.typical
         wider, offsets = np.maximum(bands.hwhms, hwhm), np.abs(bands.centers - center)
         reach = np.maximum(_CLOSE_IN * wider, 0.0 if self.exact else _CLOSE_IN * typical / 2)
-        close = (offsets > 0) & (offsets < reach) & (hidden | (2 * wider < _INSTRUMENTAL * typical))
+        sharp = 2 * wider < min(_INSTRUMENTAL * typical, _INSTRUMENTAL_POINTS * step)
+        close = (offsets > 0) & (offsets < reach) & (hidden | sharp)
         for other in bands.centers[close & (wider < LIKE_WIDTHS * np.minimum(bands.hwhms, hwhm))]:
             places = np.linspace(center, other, 9)
             top = np.abs(np.interp(places, self.x, self.signal))
