@@ -31,9 +31,9 @@ _GROWTH = 3.0
 # Above this multiple of the threshold a linear estimate settles it. Down to the second a band
 # stays, or it would come and go from round to round.
 _SURE, _STAYS = 1.3, 0.85
-# On a wing or at an end, a band needs this share of what the background changes by across it, and
-# must not have grown to its limit.
-_ON_A_WING = 0.5
+# On a wing or at an end, a band needs this multiple of what the background changes by across it;
+# the second if it has grown to its limit.
+_ON_A_WING, _SWOLLEN_ON_A_WING = 0.5, 2.0
 # With this many knots the background can take the flank of a band at an end of the range.
 _KNOTS_FOR_WINGS = 5
 # Per band: with fewer points a fit is not determined.
@@ -116,7 +116,8 @@ class Counter:
             sides = bands.centers + np.outer([-1, 1], bands.hwhms)
             change = np.ptp(np.interp(sides, fit.x, fit.background), axis=0)
             swollen = bands.hwhms > 0.99 * bands.upper[:, HWHM]
-            found &= ~on_wing | ((np.abs(bands.heights) > _ON_A_WING * change) & ~swollen)
+            least = np.where(swollen, _SWOLLEN_ON_A_WING, _ON_A_WING) * change
+            found &= ~on_wing | (np.abs(bands.heights) > least)
         return found
 
     def _unskewed(self, fit: Decomposition) -> Decomposition:

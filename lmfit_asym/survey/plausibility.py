@@ -8,8 +8,9 @@ from .knots import Scales
 
 #: In steps of the axis: the half width of the narrowest band that can be told from a spike.
 NARROWEST = 0.6
-# Up to this half width in steps, what has a third of the usual width is a spike too.
-_WIDEST_SPIKE = 1.5
+# Up to this half width in steps, what has a third of the usual width is a spike too. From this
+# share of the tallest band, a spike would have been left out before.
+_WIDEST_SPIKE, _WEAK = 1.5, 0.15
 #: Widths within this factor are alike.
 LIKE_WIDTHS = 4.0
 # Bands of like width are one line if closer than this share of the wider one's half width, or
@@ -21,7 +22,9 @@ def is_plausible(x: Array, bands: Bands, among: Bands, scales: Scales, wings: bo
     """For `bands` that are some of `among`. With `wings`, the background can rise at the ends."""
     centers, hwhms, heights = bands.centers, bands.hwhms, bands.heights
     steps = local_steps(x, centers)
-    spike = hwhms <= np.clip(scales.typical / 6, NARROWEST * steps, _WIDEST_SPIKE * steps)
+    weak = np.abs(heights) < _WEAK * np.abs(among.heights).max(initial=0.0)
+    narrowest = np.clip(scales.typical / 6, NARROWEST * steps, _WIDEST_SPIKE * steps)
+    spike = hwhms <= np.where(weak, narrowest, steps / 2)
     background = hwhms >= 0.99 * scales.widest_at(centers) / 2
 
     wider, narrower = np.maximum.outer(hwhms, among.hwhms), np.minimum.outer(hwhms, among.hwhms)

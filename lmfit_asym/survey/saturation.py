@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from .screening import runs
+from .defects import runs
 
 # A saturated top is level to this share of the span, over this share of its width at half height
 # and this many points. A Gaussian has 0.43, and two of them side by side about 0.7 at most.

@@ -1,14 +1,16 @@
 """Finds the points of a spectrum that hold no measurement of the sample."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Mask
 from ..noise import MAD_TO_DEVIATION
-from ..signal.spikes import find_spikes
+from .defects import bad_points, lone_spikes, point_noise, runs
 from .left_out import LeftOut
+
+__all__ = ["lone_spikes", "screen"]
 
 # What is this many times the noise, or the steps around it, is no chance.
 _CLEAR = 8.0
@@ -21,8 +23,6 @@ _LAST_EDGE, _WIDEST_EDGE = 260.0, 100.0
 _SMOOTHING = 4.0
 # A clipped top, less its dark frame, is level to this share of the spectrum's span.
 _FLAT = 0.005
-# A cold spot has up to this many points, and matters from this share of the tallest band.
-_WIDEST_COLD, _SHALLOWEST_COLD = 4, 0.05
 # A noisy end is left out once its noise is this share of the span of the rest.
 _HARMFUL_NOISE = 0.01
 
@@ -39,7 +39,7 @@ def screen(
         "laser": _laser_line,
         "filter_edge": _filter_edge,
         "clipped": _clipped_tops,
-    } | ({"spike": _spikes} if spikes else {})
+    } | ({"spike": lambda _, y: bad_points(y)} if spikes else {})
     for reason, finder in finders.items():
         places = np.flatnonzero(used)
         if places.size < _FEWEST_POINTS:
@@ -52,12 +52,6 @@ def screen(
                 used[run] = False
                 left_out.append(LeftOut(reason, x[run], y[run]))
     return used, sorted(left_out, key=lambda run: run.x[0])
-
-
-def runs(mask: Mask) -> Iterator[tuple[int, int]]:
-    """The start and the stop of each run of marked points."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return zip(edges[::2], edges[1::2], strict=True)
 
 
 def _dead(x: Array, y: Array) -> Mask:
@@ -105,10 +99,6 @@ def _noisy_ends(x: Array, y: Array) -> Mask:
     return noisy
 
 
-def _point_noise(y: Array) -> float:
-    return float(MAD_TO_DEVIATION * np.median(np.abs(y[4:] - 2 * y[2:-2] + y[:-4])) / np.sqrt(6))
-
-
 def _laser_line(x: Array, y: Array) -> Mask:
     """A peak at a Raman shift of zero, down to its feet."""
     laser, near = np.zeros(y.size, dtype=bool), np.flatnonzero(np.abs(x) < _LASER_OFFSET)
@@ -119,7 +109,7 @@ def _laser_line(x: Array, y: Array) -> Mask:
     foot = np.quantile(y[around], 0.15)
     height = y[top] - foot
     if (
-        height < _CLEAR * _point_noise(y[: max(top, 50) * 2])
+        height < _CLEAR * point_noise(y[: max(top, 50) * 2])
         or y[top] < y[max(top - 2, 0) : top + 3].max()
     ):
         return laser
@@ -128,7 +118,7 @@ def _laser_line(x: Array, y: Array) -> Mask:
     fwhm = x[min(stop, x.size - 1)] - x[max(start - 1, 0)]
     if fwhm > _WIDEST_EDGE / 2:
         return laser
-    raised = (y > foot + max(2 * _point_noise(y), 0.002 * height)) & (np.abs(x - x[top]) < 3 * fwhm)
+    raised = (y > foot + max(2 * point_noise(y), 0.002 * height)) & (np.abs(x - x[top]) < 3 * fwhm)
     start, stop = next(run for run in runs(raised) if run[0] <= top < run[1])
     laser[max(start - 2, 0) : stop + 2] = True
     # A stub beyond it is of no use.
@@ -148,7 +138,7 @@ def _filter_edge(x: Array, y: Array) -> Mask:
     smooth = ndimage.gaussian_filter1d(
         ndimage.median_filter(y, 3, mode="nearest"), points, mode="nearest"
     )
-    noise = _point_noise(y[:last])
+    noise = point_noise(y[:last])
     floor = np.minimum.accumulate(smooth[first:last])
     risen = np.flatnonzero(
         smooth[first:last] - floor > max(_CLEAR / 2 * noise, 0.02 * np.ptp(smooth[first:last]))
@@ -204,54 +194,3 @@ def _clipped_tops(x: Array, y: Array) -> Mask:
         steep = stop - start >= 4 and max(flanks, default=np.inf) < y.max() - _CLEAR * tolerance
         clipped[start:stop] = (exact or steep) and stop - start < y.size / 2
     return clipped
-
-
-def _spikes(x: Array, y: Array) -> Mask:
-    """Cosmic rays and hot pixels, and cold ones."""
-    hot, cold = lone_spikes(np.array([y, -y]))
-    return hot | cold | _cold_runs(y)
-
-
-def _cold_runs(y: Array) -> Mask:
-    """Dips of a few points, among bands that point up and are far wider.
-
-    A dark frame leaves them where it had a hot spot, which is too round to pass for a spike.
-    """
-    cold, reach = np.zeros(y.size, dtype=bool), _WIDEST_COLD
-    smooth = ndimage.median_filter(y, 4 * reach + 1, mode="nearest")
-    level = ndimage.median_filter(y, max(y.size // 8, 9 * reach), mode="nearest")
-    widest, tallest = (np.max(one - level) for one in (smooth, ndimage.median_filter(y, 3)))
-    noise = MAD_TO_DEVIATION * ndimage.median_filter(np.abs(y - smooth), 25 * reach, mode="reflect")
-    for start, stop in runs((smooth - y > _CLEAR / 2 * noise) & (noise > 0)):
-        if stop - start > reach or start < 2 * reach or stop > y.size - 2 * reach:
-            continue
-        # A valley between bands is not below what lies beyond them.
-        sides = y[start - 2 * reach : start - 1], y[stop + 1 : stop + 2 * reach]
-        depth = min(side.min() for side in sides) - y[start:stop].min()
-        least = max(_CLEAR / 2 * noise[start], _SHALLOWEST_COLD * tallest)
-        cold[start - 1 : stop + 1] |= least < depth < 2 * widest
-    return cold
-
-
-def lone_spikes(spectra: Array) -> Mask:
-    """Upward spikes in spectra (spectra, points), but for those that may be very sharp lines."""
-    spikes = find_spikes(spectra)
-    for row in np.flatnonzero(spikes.any(axis=1)):
-        for start, stop in runs(spikes[row]):
-            spikes[row, start:stop] = not _has_wings(spectra[row], start, stop)
-    return spikes
-
-
-def _has_wings(y: Array, start: int, stop: int) -> bool:
-    """A line that is hardly wider than a point still falls off over the next few, on both sides."""
-    if start < 5 or stop > y.size - 5:
-        return False
-    sides = np.array([y[start - 5 : start][::-1], y[stop : stop + 5]])
-    sides = sides - sides[:, -1].mean()
-    first, third = sides[:, 0], sides[:, 2]
-    height = y[start:stop].max() - sides[:, 0].mean() - y[[start - 5, stop + 4]].mean()
-    return bool(
-        first.min() > 0.03 * height
-        and first.sum() > 0.2 * height
-        and third.sum() < 0.45 * first.sum()
-    )

@@ -75,3 +75,22 @@ def test_a_spike_goes_and_a_line_of_two_points_stays():
     y = counts(SAMPLE + lorentzian(30_000, 1399, 3))
     y[np.searchsorted(X, 1700)] += 5000
     assert runs(y) == {"spike": pytest.approx((1700, 1700), abs=3)}
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.25, 0.5])
+def test_a_strong_line_on_coarse_points_is_no_spike(offset):
+    x = np.arange(200.0, 2000.0, 4.0)
+    light = 500 + 60_000 * np.exp(-np.log(2) * ((x - 1084 - 4 * offset) / 2.8) ** 2)
+    light += 20_000 / (1 + ((x - 1084 - 4 * offset) / 2.8) ** 2)
+    y = np.random.default_rng(0).poisson(light).astype(float)
+    y[100:102] += [50_000, 20_000]
+    assert [run.x.tolist() for run in screen(x, y)[1]] == [[600.0, 604.0]]
+
+
+@pytest.mark.parametrize(("others", "spikes"), [(5.0, 0), (20.0, 1)])
+def test_a_peak_of_two_points_is_a_line_if_the_others_are_as_sharp(others, spikes):
+    x = np.arange(200.0, 2000.0, 4.0)
+    light = 500 + sum(5000 * np.exp(-np.log(2) * ((x - c) / others) ** 2) for c in (500, 1500))
+    light[200:203] += [4000, 9000, 1500]
+    y = np.random.default_rng(0).poisson(light).astype(float)
+    assert len(screen(x, y)[1]) == spikes
