@@ -25,6 +25,8 @@ from . import kernels
 # Sums may be reordered too, to vectorise; a formula may not, as its order guards its digits.
 _FOR_FORMULAS = frozenset({"contract", "arcp", "nsz"})
 _FOR_SUMS = _FOR_FORMULAS | {"reassoc"}
+# The wings are only drawn where a probe has given a number. Products with zero can then go.
+_FOR_WINGS = _FOR_FORMULAS | {"nnan"}
 
 _POINTER, _INDEX = numba.types.CPointer(numba.float64), numba.intp
 _BAND_SIGNATURE = numba.void(
@@ -146,7 +148,8 @@ def _compiled_band(shape: Shape) -> Any:
     band.__globals__.update(
         LOAD=_loader(places),
         FORMULA=inlined(formula, _FOR_FORMULAS, kernels.exp),
-        WINGS=inlined(formula, _FOR_FORMULAS, kernels.vanished_exp),
+        WINGS=inlined(formula, _FOR_WINGS, kernels.vanished_exp),
+        PROBE=inlined(formula, _FOR_FORMULAS, kernels.probing_exp),
     )
     identity = f"{formula.__module__}.{formula.__qualname__}{places}"
     try:

@@ -44,13 +44,19 @@ def vanished_exp(x: float) -> float:
     return 0.0
 
 
+def probing_exp(x: float) -> float:
+    """Stands in for `exp`, and spoils a formula's values unless it has vanished."""
+    return 0.0 if x < _SMALLEST else np.nan
+
+
 # `band` is compiled with each shape's own in place of these: a function that loads the arguments,
-# the formula, and the formula with `vanished_exp`.
+# and the formula with `exp`, with `vanished_exp` and with `probing_exp`.
 LOAD: Any = None
 FORMULA: Any = None
 WINGS: Any = None
+PROBE: Any = None
 # The wings are found to within this many points.
-_FINEST = 32
+_FINEST = 16
 
 
 def band(
@@ -69,7 +75,7 @@ def band(
         for side in range(2):
             at = x[first + high - length] if side else x[first + low + length - 1]
             outside = at > center if side else at < center
-            if outside and high - low >= length and FORMULA(at, *loaded) == WINGS(at, *loaded):
+            if outside and high - low >= length and math.isfinite(PROBE(at, *loaded)[0]):
                 low, high = (low, high - length) if side else (low + length, high)
         step //= 2
     for side in range(2):
@@ -91,12 +97,23 @@ def _add_products(
 ) -> None:
     """Add the products of `count` rows of `work` to the lower triangle of `sums`.
 
-    Three rows by four at a time: twelve sums and the loads fill sixteen vector registers.
+    Four rows at a time, with each other and then with three later ones at a time: twelve sums and
+    the loads fill sixteen vector registers.
     """
-    for a in range(0, count, 3):
-        a0, a1, a2 = starts[a], starts[a + 1], starts[a + 2]
-        for b in range(0, min(a + 3, count), 4):
-            b0, b1, b2, b3 = starts[b], starts[b + 1], starts[b + 2], starts[b + 3]
+    for b in range(0, count, 4):
+        b0, b1, b2, b3 = starts[b], starts[b + 1], starts[b + 2], starts[b + 3]
+        s00 = s10 = s11 = s20 = s21 = s22 = s30 = s31 = s32 = s33 = 0.0
+        for i in range(size):
+            v0, v1, v2, v3 = work[b0 + i], work[b1 + i], work[b2 + i], work[b3 + i]
+            s00, s10, s20, s30 = s00 + v0 * v0, s10 + v1 * v0, s20 + v2 * v0, s30 + v3 * v0
+            s11, s21, s31 = s11 + v1 * v1, s21 + v2 * v1, s31 + v3 * v1
+            s22, s32, s33 = s22 + v2 * v2, s32 + v3 * v2, s33 + v3 * v3
+        _add_four(sums, places[b], places, b, s00, 0.0, 0.0, 0.0)
+        _add_four(sums, places[b + 1], places, b, s10, s11, 0.0, 0.0)
+        _add_four(sums, places[b + 2], places, b, s20, s21, s22, 0.0)
+        _add_four(sums, places[b + 3], places, b, s30, s31, s32, s33)
+        for a in range(b + 4, count, 3):
+            a0, a1, a2 = starts[a], starts[a + 1], starts[a + 2]
             s00 = s01 = s02 = s03 = s10 = s11 = s12 = s13 = s20 = s21 = s22 = s23 = 0.0
             for i in range(size):
                 u0, u1, u2 = work[a0 + i], work[a1 + i], work[a2 + i]
