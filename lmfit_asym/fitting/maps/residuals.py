@@ -13,9 +13,7 @@ _BLOCK = 32768
 
 
 class NoiseSeen(NamedTuple):
-    #: Chi-square, in which misfit counts as noise.
-    whole: Array
-    #: (n, bands): what it would be if all points had the noise that the band lies in.
+    #: (n, bands): chi-square, if all points had the noise that the band lies in.
     local: Array
     #: The share of the residual that its largest bump holds.
     bumps: Array
@@ -29,6 +27,7 @@ def noise_seen(
     equations: Equations,
     noise: NoiseModel | None,
     residuals: Array,
+    chisqr: Array,
     rows: Indices,
     places: Indices,
     parameters: Any,
@@ -36,43 +35,48 @@ def noise_seen(
     """`places` (n, bands, k) are points on each band; `parameters` counts the fitted ones."""
     x, data = equations.model.x, equations.data
     noise = None if noise is None or noise.uniform else noise
-    whole, bumps, levels = np.ones((3, rows.size))
+    totals, levels = chisqr.copy(), np.ones(rows.size)
     sigma = np.empty((rows.size, 0 if noise is None else x.size))
-    local = np.empty(places.shape[:2])
     narrowest = equations.model.hwhm.min(initial=np.inf) * x.size / np.ptp(x)
+    # Half of the narrowest box that a bump is looked for in.
+    step = 2 ** int(np.ceil(np.log2(np.clip(narrowest / 2, 1, x.size))))
+    # With the spectra last in memory, the loops over these are long.
+    sums = np.empty((x.size // step, rows.size))
     size = max(1, _BLOCK // x.size)
     for first in range(0, rows.size, size):
         block = slice(first, first + size)
-        weights, own = data.weights_of(rows[block]), residuals[block]
-        scaled = own if weights is None else own * weights
-        whole[block] = total = np.einsum("ij,ij->i", scaled, scaled)
-        local[block] = total[:, None]
+        weights, scaled = data.weights_of(rows[block]), residuals[block]
         if noise is not None:
-            signals = data.y[rows[block]]
-            signals -= own
-            sigma[block] = deviations = noise.sigma(x, signals, weights)
-            scaled, used = np.divide(own, deviations, out=signals), None
+            signals = data.y.take(rows[block], axis=0)
+            signals -= scaled
+            np.sqrt(noise.variance(x, signals, weights), out=sigma[block])
+            scaled, used = np.divide(scaled, sigma[block], out=signals), None
             if weights is not None:
-                used = np.broadcast_to(weights != 0, own.shape)
-                scaled, deviations = scaled * used, deviations * weights
+                used = np.broadcast_to(weights != 0, scaled.shape)
+                scaled *= used
             levels[block] = noise.levels_of(scaled, used, parameters[block])
-            total = np.einsum("ij,ij->i", scaled, scaled)
-            on_band = deviations[np.arange(len(own))[:, None, None], places[block]] ** 2
-            local[block] = total[:, None] * on_band.sum(2) / np.maximum((on_band > 0).sum(2), 1)
-        bumps[block] = _largest_bump(scaled, narrowest) / total
-    return NoiseSeen(whole, local, bumps, sigma, levels)
+            totals[block] = np.einsum("ij,ij->i", scaled, scaled)
+        elif weights is not None:
+            scaled = scaled * weights
+        boxes = scaled[:, : len(sums) * step].reshape(-1, step) @ np.ones(step)
+        sums[:, block] = boxes.reshape(len(scaled), -1).T
+    local = np.broadcast_to(totals[:, None], places.shape[:2])
+    if noise is not None:
+        on_band = sigma[np.arange(rows.size)[:, None, None], places]
+        if data.weights is not None:
+            on_band *= np.broadcast_to(data.weights, data.y.shape)[rows[:, None, None], places]
+        local = local * (on_band**2).sum(2) / np.maximum((on_band != 0).sum(2), 1)
+    return NoiseSeen(local, _largest_bump(sums, 2 * step) / totals, sigma, levels)
 
 
-def _largest_bump(residuals: Array, narrowest: float) -> Array:
-    """The most that a box takes from the sum of squares.
+def _largest_bump(sums: Array, width: int) -> Array:
+    """The most that a box takes from the sum of squares; `sums` (places, n) are of half a box.
 
-    Boxes double in width from `narrowest` points, and overlap by half.
+    Boxes double in size from this `width`, and overlap by half.
     """
-    largest, sums, width = np.zeros(len(residuals)), residuals.T, 2
+    largest = np.zeros(sums.shape[1])
     while len(sums) >= 8:
-        if width >= narrowest:
-            # With the spectra last in memory, the loops below are long.
-            sums = np.ascontiguousarray(sums)
-            largest = np.maximum(largest, np.abs(sums[1:] + sums[:-1]).max(axis=0) ** 2 / width)
-        sums, width = sums[:-1:2] + sums[1::2], 2 * width
+        boxes = sums[1:] + sums[:-1]
+        largest = np.maximum(largest, np.maximum(boxes.max(0), -boxes.min(0)) ** 2 / width)
+        sums, width = boxes[::2], 2 * width
     return largest

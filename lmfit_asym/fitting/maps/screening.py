@@ -132,8 +132,10 @@ class Screening:
         if gaps is not None:
             at_top &= ~gaps
         saturated = np.zeros(len(y), dtype=bool)
-        level = (at_top[:, 2:] & at_top[:, 1:-1] & at_top[:, :-2]).any(axis=1)
-        for row in np.flatnonzero(level & candidates):
+        marks = np.flatnonzero(at_top)
+        row_of = marks // y.shape[1]
+        rows = np.unique(row_of[2:][(marks[2:] - marks[:-2] == 2) & (row_of[2:] == row_of[:-2])])
+        for row in rows[candidates[rows]]:
             saturated[row] = _is_cut_off(y[row], at_top[row])
         return saturated
 

@@ -84,8 +84,8 @@ def assess(
     )
     places = np.minimum(np.searchsorted(model.x, sides), model.x.size - 1)
     parameters = model.start.size - model.dropped(fits.x).sum(axis=1)
-    seen = noise_seen(equations, noise, residuals, rows, places, parameters)
-    variance, variances, bumps = seen.whole, seen.local, seen.bumps
+    seen = noise_seen(equations, noise, residuals, fits.chisqr, rows, places, parameters)
+    variance, variances, bumps = fits.chisqr, seen.local, seen.bumps
     # With few points the noise itself is poorly known; this follows Student's t.
     factor = np.exp(np.minimum(SIGNIFICANT / 2 / freedom, 10.0)) ** 0.75 / freedom
     factor *= _smoothness(noise)

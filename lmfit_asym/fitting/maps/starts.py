@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import orth
 
-from ...arrays import Array, Mask
+from ...arrays import Array, Indices, Mask
 from .map_model import OVERLAP, MapModel
 
 # In half widths: a first search goes this far; a match this far away counts half, so that a
@@ -20,6 +20,8 @@ _SHIFT = 0.6
 _MOST_SHIFTS = 200
 # Stretched, overlapping bands start much alike, so they must match clearly better.
 _STRETCHED_CREDIT = 0.9
+# Candidates of this credit are tried first. Most matches are so good that no other could win.
+_LIKELY_CREDIT = 0.8
 
 
 class MatchedFilters:
@@ -58,14 +60,21 @@ class MatchedFilters:
         bounded = model.variables.clip(unbounded)
         allowed = (bounded == unbounded)[:, motion != 0].any(axis=1) | (not motion.any())
         allowed[0] |= not allowed.any()
-        bounded, self._credits = bounded[allowed], np.concatenate(credits)[allowed]
+        kept = np.concatenate(credits)[allowed]
+        order = np.argsort(kept < _LIKELY_CREDIT, kind="stable")
+        bounded, self._credits = bounded[allowed][order], kept[order]
+        self._likely = max(1, np.count_nonzero(kept >= _LIKELY_CREDIT))
         self._candidates = bounded[:, self._moved]
 
         margin = np.inf if wide else _MARGIN * starts.hwhm[members]
         centers = starts.centers[members]
         ends = (centers + low - margin).min(), (centers + high + margin).max()
         self._window = slice(*np.searchsorted(model.x, ends))
-        self._filters = self._made(starts, members, model.arguments.values(bounded)) * self._credits
+        self._weights = starts.weights[self._window]
+        ignored, filters = self._made(starts, members, model.arguments.values(bounded))
+        filters = np.hstack([ignored, filters * self._credits]) * self._weights[:, None]
+        self._ignored = ignored.shape[1]
+        self._first, self._rest = np.hsplit(filters, [self._ignored + self._likely])
         amplitude = model.variable_of[model.amplitude_slots[members[0]]]
         self._either_sign = (
             wide
@@ -74,10 +83,9 @@ class MatchedFilters:
             and model.variables.lower[amplitude] < 0 < model.variables.upper[amplitude]
         )
 
-    def _made(self, starts: "Starts", members: list[int], arguments: Array) -> Array:
-        """Columns of unit gain for noise, blind to the baseline and to the other groups."""
-        model, window = starts.model, self._window
-        weights = starts.weights[window]
+    def _made(self, starts: "Starts", members: list[int], arguments: Array) -> tuple[Array, Array]:
+        """Unit columns: those that span the baseline and the other groups; the patterns' rest."""
+        model, window, weights = starts.model, self._window, self._weights
         amplitudes = starts.arguments[model.amplitude_slots]
         patterns = sum(
             (amplitudes[k] or 1.0) * model.unit_curves(k, arguments, window) for k in members
@@ -88,18 +96,32 @@ class MatchedFilters:
         others &= starts.peaks_in(window) | (weights.size == model.x.size)
         ignored = (np.vstack([model.basis, starts.unit_curves[others]])[:, window] * weights).T
         if ignored.size:
-            basis = orth(ignored / np.maximum(np.linalg.norm(ignored, axis=0), 1e-300))
-            patterns -= basis @ (basis.T @ patterns)
+            ignored = orth(ignored / np.maximum(np.linalg.norm(ignored, axis=0), 1e-300))
+            patterns -= ignored @ (ignored.T @ patterns)
         norms = np.linalg.norm(patterns, axis=0)
-        return patterns / np.where(norms > 0, norms, np.inf) * weights[:, None]
+        return ignored, patterns / np.where(norms > 0, norms, np.inf)
 
     def place(self, variables: Array, y: Array) -> Array:
         """Put the best matches to `y` into `variables`, and give their gains in chi-square."""
-        scores = y[:, self._window] @ self._filters
-        best = (np.abs(scores) if self._either_sign else scores).argmax(axis=1)
+        y = y[:, self._window]
+        taken, scores = np.hsplit(y @ self._first, [self._ignored])
+        best, score = self._best(scores)
+        if self._rest.size:
+            # No filter can score more than all that is left of the spectrum.
+            weighted = y if (self._weights == 1).all() else y * self._weights
+            left = np.einsum("ij,ij->i", weighted, weighted) * (1 + 1e-12)
+            left -= np.einsum("ij,ij->i", taken, taken)
+            rows = np.flatnonzero(np.maximum(score, 0.0) ** 2 <= _LIKELY_CREDIT**2 * left)
+            other, its_score = self._best(y[rows] @ self._rest)
+            wins = its_score > score[rows]
+            best[rows[wins]], score[rows[wins]] = self._likely + other[wins], its_score[wins]
         variables[:, self._moved] = self._candidates[best]
-        score = scores[np.arange(best.size), best] / self._credits[best]
-        return (score if self._either_sign else np.maximum(score, 0.0)) ** 2
+        return np.maximum(score / self._credits[best], 0.0) ** 2
+
+    def _best(self, scores: Array) -> tuple[Indices, Array]:
+        scores = np.abs(scores) if self._either_sign else scores
+        best = scores.argmax(axis=1)
+        return best, scores[np.arange(best.size), best]
 
 
 class Starts:
