@@ -184,15 +184,17 @@ def normal_products(
     # The last blocks reach past the rows; what they sum goes to a place that is never read.
     starts, places = np.empty(count + 4, np.uintp), np.empty(count + 4, np.uintp)
     sums = np.empty((count + 2, count + 2))
+    # Otherwise the basis stays in `work` from one spectrum to the next.
+    overwritten = weights.size > 0 or x.size > TILE
     for n in range(rows.size):
         row = rows[n]
-        sums[:] = 0.0
+        sums.fill(0.0)
         for tile in range(0, x.size - overlap, TILE - overlap):
             stop = min(tile + TILE, x.size)
             first, size = np.uintp(tile), np.uintp(stop - tile)
             for i in range(size):
                 work[residual + i] = y[row, first + i] if y.size else 0.0
-            for k in range(len(basis)):
+            for k in range(np.uintp(len(basis))):
                 if supports[k, 0] < stop and supports[k, 1] > tile:
                     coefficient = coefficients[n, k]
                     for i in range(size):
@@ -212,7 +214,7 @@ def normal_products(
             for k in range(count):
                 start, owner, curve = np.uintp(slots[k, 0] * STRIDE), slots[k, 1], slots[k, 2]
                 if owner < 0 and supports[curve, 0] < stop and supports[curve, 1] > tile:
-                    for i in range(size):
+                    for i in range(size if n == 0 or overwritten else np.uintp(0)):
                         work[start + i] = basis[curve, first + i]
                 elif owner < 0 or not present[n, owner]:
                     continue
@@ -231,83 +233,115 @@ def normal_products(
                 if overlap:
                     _convolve(work, start, spare, taps, outputs)
             _add_products(work, starts, places, used, outputs, sums)
-        for a in range(count + 1):
-            for b in range(a + 1):
+        for a in range(np.uintp(count + 1)):
+            for b in range(a):
                 products[n, a, b] = products[n, b, a] = sums[a, b]
+            products[n, a, a] = sums[a, a]
 
 
-def _factorize(matrix: Array, pivots: Array, free: Any, lower: Array) -> int:
-    """Cholesky's factor of the rows with finite `pivots`, which replace the diagonal.
+def _four_dots(rows: Array, i: Any, other: Array, j: Any, start: Any, stop: Any) -> Any:
+    """Rows `i` to ``i + 3`` times row `j` of `other`, which is zero outside these columns.
 
-    Their indices go to `free`, and their number is returned. The factor's diagonal holds its
-    reciprocals, and NaN if the matrix is not positive definite.
+    The columns are rounded outward to whole vectors, as single ones would cost more than the rest.
     """
+    s0 = s1 = s2 = s3 = 0.0
+    i0, i1, i2, i3, own = np.uintp(i), np.uintp(i + 1), np.uintp(i + 2), np.uintp(i + 3), np.uintp(j)
+    for k in range(np.uintp(start & -4), np.uintp((stop + 3) & -4)):
+        v = other[own, k]
+        s0, s1 = s0 + rows[i0, k] * v, s1 + rows[i1, k] * v
+        s2, s3 = s2 + rows[i2, k] * v, s3 + rows[i3, k] * v
+    return s0, s1, s2, s3
+
+
+def _set_column(rows: Array, i: Any, j: Any, factor: float, less: Any) -> None:
+    """Take `less` from four entries downward of (i, j), and multiply them by `factor`."""
+    for k in range(4):
+        row, column = np.uintp(i + k), np.uintp(j)
+        rows[row, column] = (rows[row, column] - less[k]) * factor
+
+
+def _gather(matrix: Array, pivots: Array, free: Any, lower: Array) -> int:
+    """The lower triangle for the finite `pivots`, whose indices go to `free`; and their number."""
     count = 0
-    for j in range(pivots.size):
+    for j in range(np.uintp(pivots.size)):
         if pivots[j] != np.inf:
-            free[count] = j
+            own = np.uintp(count)
+            free[own] = j
+            for k in range(own):
+                lower[own, k] = matrix[j, free[k]]
+            lower[own, own] = pivots[j]
             count += 1
-    for j in range(count):
-        size, total = np.uintp(j), pivots[free[j]]
-        for k in range(size):
-            total -= lower[size, k] * lower[size, k]
-        reciprocal = lower[j, j] = 1 / np.sqrt(total) if total > 0 else np.nan
-        for i in range(j + 1, count):
-            own, total = np.uintp(i), matrix[free[j], free[i]]
-            for k in range(size):
-                total -= lower[own, k] * lower[size, k]
-            lower[own, size] = total * reciprocal
     return count
+
+
+def _factorize(lower: Array, count: int, rows: int, reciprocals: Array) -> None:
+    """Cholesky's factor in place; further `rows` are substituted forward on the way.
+
+    The diagonal is left zero. Its `reciprocals` are NaN if the matrix is not positive definite.
+    """
+    for j in range(count):
+        own = np.uintp(j)
+        pivot, lower[own, own] = lower[own, own], 0.0
+        dots = _four_dots(lower, j, lower, j, 0, j)
+        reciprocal = reciprocals[own] = 1 / np.sqrt(pivot - dots[0]) if pivot > dots[0] else np.nan
+        _set_column(lower, j, j, reciprocal, dots)
+        lower[own, own] = 0.0
+        for i in range(j + 4, rows, 4):
+            _set_column(lower, i, j, reciprocal, _four_dots(lower, i, lower, j, 0, j))
+
+
+def _square(size: int) -> Array:
+    """Zeros, with room for blocks of four to reach past the last row and column."""
+    return np.zeros((size + 4, (size + 4) & -4))
 
 
 def solve(products: Array, rows: Indices, pivots: Array, steps: Array, gains: Array) -> None:
     """See `solvers.batched_algebra.solve`; `steps` holds the given ones, and gets the rest."""
-    size = pivots.shape[1]
-    lower, free, work = np.empty((size, size)), np.empty(size, np.uintp), np.empty(size)
+    size = np.uintp(pivots.shape[1])
+    lower, free = _square(pivots.shape[1]), np.empty(size, np.uintp)
+    reciprocals, right = np.empty(size), np.empty(size)
     for n in range(rows.size):
-        matrix, step = products[rows[n]], steps[n]
-        count = _factorize(matrix, pivots[n], free, lower)
-        for j in range(count):
-            step[free[j]] = 0.0
-        for j in range(count):
-            own, total = free[j], matrix[free[j], size]
-            for k in range(np.uintp(size)):
-                total -= matrix[own, k] * step[k]
-            for k in range(np.uintp(j)):
-                total -= lower[j, k] * work[k]
-            work[j] = total * lower[j, j]
-        for j in range(count - 1, -1, -1):
-            value = step[free[j]] = work[j] * lower[j, j]
-            for k in range(np.uintp(j)):
-                work[k] -= lower[j, k] * value
-        gain = 0.0
+        matrix, step, pivot = products[rows[n]], steps[n], pivots[n]
+        count, gain = _gather(matrix, pivot, free, lower), 0.0
+        last = np.uintp(count)
+        for k in range(size):
+            right[k] = matrix[size, k]
         for j in range(size):
-            total = 2 * matrix[j, size]
-            for k in range(np.uintp(size)):
-                total -= matrix[j, k] * step[k]
-            gain += total * step[j]
+            if pivot[j] == np.inf and step[j] != 0:
+                gain += step[j] * (2 * right[j] - step[j] * matrix[j, j])
+                for k in range(size):
+                    right[k] -= step[j] * matrix[j, k]
+        for k in range(last):
+            lower[last, k] = right[free[k]]
+        _factorize(lower, count, count + 1, reciprocals)
+        for j in range(count - 1, -1, -1):
+            own = np.uintp(j)
+            place, value = free[own], lower[last, own] * reciprocals[own]
+            # The damping in the pivots shortens the step, but is no part of the gain.
+            gain += value * (right[place] + value * (pivot[place] - matrix[place, place]))
+            step[place] = value
+            for k in range(own):
+                lower[last, k] -= lower[own, k] * value
         gains[n] = gain
 
 
 def invert(matrices: Array, pivots: Array, inverses: Array) -> None:
     """See `solvers.batched_algebra.invert`; `inverses` starts as zero."""
     size = pivots.shape[1]
-    lower, upper, free = np.empty((size, size)), np.empty((size, size)), np.empty(size, np.uintp)
+    lower, upper = _square(size), _square(size)
+    free, reciprocals = np.empty(size, np.uintp), np.empty(size)
     for n in range(len(pivots)):
-        count = _factorize(matrices[n], pivots[n], free, lower)
+        count = _gather(matrices[n], pivots[n], free, lower)
+        _factorize(lower, count, count, reciprocals)
         # The transposed inverse of the factor, so that all sums run along rows.
+        upper.fill(0.0)
         for j in range(count):
-            own = np.uintp(j)
-            upper[j, j] = lower[j, j]
-            for i in range(own):
-                total = 0.0
-                for k in range(i, own):
-                    total -= lower[own, k] * upper[i, k]
-                upper[i, own] = total * lower[j, j]
+            for i in range(0, j, 4):
+                _set_column(upper, i, j, reciprocals[j], _four_dots(upper, i, lower, j, i, j))
+            upper[j, j] = reciprocals[j]
         for j in range(count):
-            own = np.uintp(j)
-            for i in range(j + 1):
-                total = 0.0
-                for k in range(own, np.uintp(count)):
-                    total += upper[i, k] * upper[own, k]
-                inverses[n, free[i], free[j]] = inverses[n, free[j], free[i]] = total
+            for i in range(0, j + 1, 4):
+                dots = _four_dots(upper, i, upper, j, j, count)
+                for k in range(min(4, j + 1 - i)):
+                    row, column = free[np.uintp(j)], free[np.uintp(i + k)]
+                    inverses[n, row, column] = inverses[n, column, row] = dots[k]
