@@ -6,7 +6,7 @@ may be absent: a term that fades into the noise is dropped, where it would wande
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -58,7 +58,7 @@ class Batch:
     """A dataclass of arrays whose first axis runs over problems."""
 
     def _arrays(self) -> list[Any]:
-        return [getattr(self, field.name) for field in fields(self)]  # type: ignore[arg-type]
+        return list(vars(self).values())
 
     def take(self, chosen: Indices | Mask) -> Self:
         return type(self)(*(array[chosen] for array in self._arrays()))
@@ -191,13 +191,11 @@ def _descend(task: Task, start: Array) -> Solutions:
             cost = np.where(faint, np.sqrt(strengths), 0.0).sum(axis=1) ** 2
             allowance = 2 * (cost + 2 * np.where(faint, np.abs(x * gradient), 0.0).sum(axis=1))
             allowance += fading * slack
-        pivots = _pivots(variables, x, gradient, curvature, held) + damping[:, None] * scale
-        # No variable may change its term by more than the term's own size. A weak term would
-        # otherwise leap, and the damping that stops it would slow all the others.
-        reach = np.sqrt(strengths[:, variables.amplitude_of] / curvature)
-        reach[~((variables.amplitude_of >= 0) & (reach > 0))] = np.inf
+        pivots = free_pivots(variables, x, gradient, curvature, held) + damping[:, None] * scale
+        reach = step_reach(variables, x, curvature)
         rows = np.arange(len(x))
-        trial, predicted = _bounded_step(task, current, rows, x, pivots, reach, faint)
+        reached = np.where(faint, 0.0, x)
+        trial, predicted = bounded_step(task, current, rows, x, pivots, reach, reached)
         step = trial - x
         step *= step
         if variables.by_factors.any():
@@ -239,21 +237,35 @@ def _descend(task: Task, start: Array) -> Solutions:
         damping = _next_damping(damping, promised, gain, length, accepted)
         slack = np.where(accepted, new_slack, slack)
         refused = np.flatnonzero(~accepted)
-        trial[refused], new[refused] = x[refused], current[rows[refused]]
+        if refused.size:
+            trial[refused], new[refused] = x[refused], current[rows[refused]]
         x, current = trial, new
     return found
 
 
-def _pivots(variables: Variables, x: Array, gradient: Array, curvature: Array, held: Mask) -> Array:
+def free_pivots(
+    variables: Variables, x: Array, gradient: Array, curvature: Array, held: Mask
+) -> Array:
     return pivots_of(curvature, ~(held | pressed_on_bounds(x, -gradient, *variables[:2])))
+
+
+def step_reach(variables: Variables, x: Array, curvature: Array) -> Array:
+    """No variable may change its term by more than the term's own size.
+
+    A weak term would otherwise leap, and the damping that stops it would slow all the others.
+    """
+    of = variables.amplitude_of
+    reach = np.abs(x[:, of]) * np.sqrt(curvature[:, of] / curvature)
+    reach[~((of >= 0) & (reach > 0))] = np.inf
+    return reach
 
 
 def _linear_gain(task: Task, products: Array, rows: Indices, x: Array) -> Array:
     """By how much the linear variables alone can lower chi-square, for these `rows`."""
     variables, curvature = task.variables, diagonal(products)[rows, :-1]
     held = task.frozen[rows] | ~variables.linear
-    pivots = _pivots(variables, x, products[rows, -1, :-1], curvature, held)
-    return _bounded_step(task, products, rows, x, pivots, np.inf, np.zeros(x.shape, dtype=bool))[1]
+    pivots = free_pivots(variables, x, products[rows, -1, :-1], curvature, held)
+    return bounded_step(task, products, rows, x, pivots, np.inf, x)[1]
 
 
 def _next_damping(
@@ -263,16 +275,17 @@ def _next_damping(
 
     The usual fixed factor would waste several steps, until the damping is large enough to matter.
     """
-    lacking = np.nan_to_num((promised - gained) / length, nan=1.0)
+    lacking = (promised - gained) / length
+    lacking[np.isnan(lacking)] = 1.0
     least = np.where(accepted, damping / _EASING, 3 * damping + 1e-9)
-    raised = np.clip(lacking, least, np.maximum(1.0, 10 * damping))
+    raised = np.minimum(np.maximum(lacking, least), np.maximum(1.0, 10 * damping))
     return np.where(accepted & (gained >= _GOOD_STEP * promised), damping / _EASING, raised)
 
 
-def _bounded_step(
-    task: Task, products: Array, rows: Indices, x: Array, pivots: Array, reach: Any, faint: Mask
+def bounded_step(
+    task: Task, products: Array, rows: Indices, x: Array, pivots: Array, reach: Any, reached: Array
 ) -> tuple[Array, Array]:
-    """The next points for `rows` of `products`, with `faint` amplitudes at zero; and their gains.
+    """The next points for `rows` of `products`, and their gains; what is held goes to `reached`.
 
     A step goes as far as the first limit. That variable stays there, and the rest is solved again.
     """
@@ -281,7 +294,7 @@ def _bounded_step(
     high = np.minimum(variables.upper, x + reach)
     low[variables.optional & (x > 0)] = high[variables.optional & (x < 0)] = 0.0
 
-    places, reached = np.arange(len(x)), np.where(faint, 0.0, x)
+    places = np.arange(len(x))
     trial, predicted = np.empty_like(x), np.empty(len(x))
     while True:
         steps, predicted[places] = task.solve(products, rows[places], pivots, reached - x)

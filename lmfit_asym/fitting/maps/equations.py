@@ -1,11 +1,13 @@
 """The normal equations of a batch of spectra, in the solver's variables."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Array, Indices, Mask
 from ...solvers.batched_algebra import diagonal, pivots_of, times
+from ...solvers.batched_least_squares import Task
 from .engines import Data, Engine, Evaluation
 from .map_model import MapModel
 
@@ -48,6 +50,22 @@ class Equations:
         """The products of the partials and the residual, as the solver wants them."""
         at, chain = self._at(variables, present)
         return _chained(self.engine.products(at, self.data, rows), chain)
+
+    def task(self, rows: Indices, freedom: Array, tolerances: Mapping[int, float]) -> Task:
+        """The fit of these `rows`, with no variable frozen and no limit on its worth."""
+        shape = rows.size, self.model.start.size
+        return Task(
+            self, self.engine.solve, self.model.variables, tolerances, rows, freedom,
+            self.floor[rows], np.full(rows.size, np.inf), np.full(shape, np.inf),
+            np.zeros(shape, dtype=bool),
+        )  # fmt: skip
+
+    def residuals(self, variables: Array, rows: Indices) -> Array:
+        """``data - model``."""
+        model, residuals = self.model, np.empty((rows.size, self.model.x.size))
+        at = Evaluation(model.arguments.values(variables), model.present(variables), rows[:0])
+        self.engine.products(at, self.data, rows, residuals)
+        return residuals
 
     def spread(self, variables: Array, scales: Array, kernel: Array) -> Array:
         """The covariance of the gradient, under noise of these `scales` smoothed by `kernel`."""

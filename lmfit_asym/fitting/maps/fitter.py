@@ -23,6 +23,7 @@ from .significance import Assessment
 from .starts import Starts
 from .status import Status
 from .stepwise import StepwiseFit
+from .valleys import skewed_groups
 
 # Spectra are fitted so many at a time, which bounds the memory whatever the chunks are.
 _MOST_SPECTRA, _MOST_VALUES = 3000, 2 * 10**6
@@ -107,6 +108,7 @@ class Fitter:
         self._engine = make_engine(job.engine, self.model)
         with np.errstate(all="ignore"):
             self._starts = Starts(self.model, job.screening.weights)
+        self._groups = skewed_groups(self.model, job.model, job.params, job.engine)
         largest = max(self.model.x.size, (self.model.start.size + 1) ** 2)
         self.batch_size = min(_MOST_SPECTRA, max(1, _MOST_VALUES // largest))
 
@@ -132,7 +134,7 @@ class Fitter:
             return []
         with np.errstate(all="ignore"):
             equations = Equations(self.model, self._engine, data)
-            fits, found = StepwiseFit(equations, self._starts, None, ndata[rows]).run()
+            fits, found = StepwiseFit(equations, self._starts, [], None, ndata[rows]).run()
         chosen = np.flatnonzero(fits.converged & ~found.spiked)
         samples = []
         for k, row in zip(chosen, rows[chosen], strict=True):
@@ -165,7 +167,7 @@ class Fitter:
 
     def _fitted(self, data: Data, ndata: Indices) -> tuple[Equations, Solutions, Assessment]:
         noise, equations = self.job.noise, Equations(self.model, self._engine, data)
-        search = StepwiseFit(equations, self._starts, noise, ndata)
+        search = StepwiseFit(equations, self._starts, self._groups, noise, ndata)
         fits, found = search.run()
         if noise is None or not self.job.auto_weights:
             return equations, fits, found

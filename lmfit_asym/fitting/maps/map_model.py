@@ -120,7 +120,7 @@ class MapModel:
 
     def present(self, variables: Array) -> Mask:
         """(n, bands): those that have not been dropped."""
-        zero = variables == 0
+        zero = (variables == 0) & self.variables.optional
         if not zero.any():
             return np.ones((len(variables), len(self.bands)), dtype=bool)
         amplitudes = self.arguments.values(variables)[:, self.amplitude_slots]

@@ -6,30 +6,28 @@ a band goes if its neighbours fit as well without it.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, Indices, Mask
 from ...noise import NoiseModel
 from ...solvers.batched_algebra import diagonal, pivots_of, times
-from ...solvers.batched_least_squares import (
-    FAINT,
-    TOLERANCE,
-    Solutions,
-    Task,
-    batched_least_squares,
-)
+from ...solvers.batched_least_squares import FAINT, TOLERANCE, Solutions, batched_least_squares
 from .band_order import uncrossed
 from .equations import Equations
 from .significance import SIGNIFICANT, Assessment, assess
 from .starts import Starts
 from .status import Loss, Status
+from .valleys import Group, Minima, at_lowest, local_minima, rivals
 
 # Tolerances, from each of these iterations on. Most first fits end within the tight one; trials
 # need only be compared; and the last fit of a spectrum gives up slowly on a flat valley.
 _FIRST = {0: TOLERANCE, 15: 5e-3}
 _TRIAL = {0: 1e-3, 4: 1e-2}
 _LAST = {0: TOLERANCE, 25: 5e-4, 60: 2e-3}
+# Enough to put the baseline and the neighbours of a group of skewed bands in place.
+_COARSE = {0: 1e-3, 3: np.inf}
 # In noise variances: below this gain of a band, noise makes several minima.
 _SECURE = 10 * SIGNIFICANT
 # A gain that comes from a linear model of the neighbours may be too high by this factor.
@@ -44,10 +42,16 @@ class StepwiseFit:
     """Finds the best minimum for each spectrum of `equations`."""
 
     def __init__(
-        self, equations: Equations, starts: Starts, noise: NoiseModel | None, points: Indices
+        self,
+        equations: Equations,
+        starts: Starts,
+        groups: list[Group],
+        noise: NoiseModel | None,
+        points: Indices,
     ) -> None:
         """`points` counts those of each spectrum that have weight."""
         self._equations, self._starts, self._noise = equations, starts, noise
+        self._groups = groups
         self._model = model = equations.model
         self._freedom = (points - model.start.size).astype(np.float64)
         self._y, self._all = equations.data.y, np.arange(points.size)
@@ -61,7 +65,14 @@ class StepwiseFit:
     def run(self) -> tuple[Solutions, Assessment]:
         self._first = self._starts.nearby(self._y)
         start, self._start_chisqr = self._equations.with_best_amplitudes(self._first, self._all)
+        minima = []
+        if self._groups:
+            start = self._descend(start, self._all, _COARSE, local_noise=False).x
+            minima = local_minima(self._groups, self._equations, start, self._all)
+            start = self._equations.with_best_amplitudes(at_lowest(minima, start), self._all)[0]
         self._best, self._found = self._solve(start, self._all, _FIRST, local_noise=False)
+        self._try_rivals(minima, self._all)
+        searched = self._best.chisqr.copy()
         self._uncross(self._all)
         self._add_bands(self._all)
         before = self._best.chisqr.copy()
@@ -69,6 +80,9 @@ class StepwiseFit:
         changed = np.flatnonzero(self._best.chisqr != before)
         self._uncross(changed)
         self._add_bands(changed)
+        if self._groups and (rows := np.flatnonzero(self._best.chisqr < searched)).size:
+            minima = local_minima(self._groups, self._equations, self._best.x[rows], rows)
+            self._try_rivals(minima, rows)
         self._drop_bands()
         self._uncross(self._all)
         self._polish()
@@ -82,25 +96,37 @@ class StepwiseFit:
         self._found.withhold(self._unsure)
         return self._best, self._found
 
-    def _solve(
+    def _descend(
         self,
         start: Array,
         rows: Indices,
         tolerances: Mapping[int, float],
         local_noise: bool = True,
         worth: Array | None = None,
-    ) -> tuple[Solutions, Assessment]:
-        equations, freedom = self._equations, self._freedom[rows]
-        variances = np.full(start.shape, np.inf)
+    ) -> Solutions:
+        task = self._equations.task(rows, self._freedom[rows], tolerances)
         if local_noise:
-            variances[:, self._amplitudes] = self._found.variances[np.ix_(rows, self._optional)]
-        task = Task(
-            equations, equations.engine.solve, self._model.variables, tolerances, rows, freedom,
-            equations.floor[rows], np.full(rows.size, np.inf) if worth is None else worth,
-            variances, np.zeros(start.shape, dtype=bool), is_last=tolerances is _LAST,
-        )  # fmt: skip
-        fits = batched_least_squares(task, start)
-        return fits, assess(equations, self._starts, self._noise, fits, rows, freedom)
+            variances = self._found.variances[np.ix_(rows, self._optional)]
+            task.variances[:, self._amplitudes] = variances
+        if worth is not None:
+            task.worth[:] = worth
+        return batched_least_squares(task._replace(is_last=tolerances is _LAST), start)
+
+    def _assess(self, fits: Solutions, rows: Indices) -> Assessment:
+        return assess(self._equations, self._starts, self._noise, fits, rows, self._freedom[rows])
+
+    def _solve(
+        self, start: Array, rows: Indices, tolerances: Mapping[int, float], **options: Any
+    ) -> tuple[Solutions, Assessment]:
+        fits = self._descend(start, rows, tolerances, **options)
+        return fits, self._assess(fits, rows)
+
+    def _try_rivals(self, minima: list[Minima], searched: Indices) -> None:
+        for start, rows in rivals(minima, self._best.x, searched):
+            fits = self._descend(start, rows, _TRIAL)
+            if (lower := fits.chisqr < self._best.chisqr[rows]).any():
+                fits, rows = fits.take(lower), rows[lower]
+                self._keep_better(fits, self._assess(fits, rows), rows)
 
     def _adopt(self, fits: Solutions, found: Assessment, rows: Indices, wins: Mask) -> None:
         self._best.put(rows[wins], fits, wins)
