@@ -12,7 +12,7 @@ from .batched_least_squares import Solutions, Task, bounded_step, free_pivots, s
 
 # In noise variances: a walk ends above the first, and a dip counts below the second. Each step
 # must rise by the third, or the profile counts as dipping: it is only known that well.
-_TOO_HIGH, _LOW_ENOUGH, _LEVEL = 20.0, 6.0, 1.0
+_TOO_HIGH, _LOW_ENOUGH, _LEVEL = 20.0, 2.0, 1.0
 _MOST_STEPS = 12
 _DAMPING = 1e-5
 

@@ -26,8 +26,9 @@ from .valleys import Group, Minima, at_lowest, local_minima, rivals
 _FIRST = {0: TOLERANCE, 15: 5e-3}
 _TRIAL = {0: 1e-3, 4: 1e-2}
 _LAST = {0: TOLERANCE, 25: 5e-4, 60: 2e-3}
-# Enough to put the baseline and the neighbours of a group of skewed bands in place.
-_COARSE = {0: 1e-3, 3: np.inf}
+# The first puts the baseline and the neighbours of a group of skewed bands in place. The group's
+# rival minima then start next to their end.
+_COARSE, _RIVAL = {0: 1e-3, 3: np.inf}, {0: 3e-3, 2: 1e-2}
 # In noise variances: below this gain of a band, noise makes several minima.
 _SECURE = 10 * SIGNIFICANT
 # A gain that comes from a linear model of the neighbours may be too high by this factor.
@@ -65,10 +66,11 @@ class StepwiseFit:
     def run(self) -> tuple[Solutions, Assessment]:
         self._first = self._starts.nearby(self._y)
         start, self._start_chisqr = self._equations.with_best_amplitudes(self._first, self._all)
-        minima = []
+        minima, seen = [], np.ones_like(self._unsure)
         if self._groups:
             start = self._descend(start, self._all, _COARSE, local_noise=False).x
             minima = local_minima(self._groups, self._equations, start, self._all)
+            seen = self._model.present(start)
             start = self._equations.with_best_amplitudes(at_lowest(minima, start), self._all)[0]
         self._best, self._found = self._solve(start, self._all, _FIRST, local_noise=False)
         self._try_rivals(minima, self._all)
@@ -80,7 +82,8 @@ class StepwiseFit:
         changed = np.flatnonzero(self._best.chisqr != before)
         self._uncross(changed)
         self._add_bands(changed)
-        if self._groups and (rows := np.flatnonzero(self._best.chisqr < searched)).size:
+        is_new = (self._best.chisqr < searched) | (self._model.present(self._best.x) > seen).any(1)
+        if self._groups and (rows := np.flatnonzero(is_new)).size:
             minima = local_minima(self._groups, self._equations, self._best.x[rows], rows)
             self._try_rivals(minima, rows)
         self._drop_bands()
@@ -123,7 +126,7 @@ class StepwiseFit:
 
     def _try_rivals(self, minima: list[Minima], searched: Indices) -> None:
         for start, rows in rivals(minima, self._best.x, searched):
-            fits = self._descend(start, rows, _TRIAL)
+            fits = self._descend(start, rows, _RIVAL)
             if (lower := fits.chisqr < self._best.chisqr[rows]).any():
                 fits, rows = fits.take(lower), rows[lower]
                 self._keep_better(fits, self._assess(fits, rows), rows)

@@ -32,8 +32,8 @@ _MARGIN, _DEGREE = 16.0, 2
 # are closer than a step count as one.
 _FACTOR, _SKEW_STEP = 1.22, 0.1
 # In noise variances above the lowest: a minimum that the whole fit must judge.
-_CLOSE = 2.0
-_TOLERANCES = {0: 1e-3, 6: 1e-2}
+_CLOSE = 1.5
+_TOLERANCES = {0: 1e-3, 4: 1e-2, 7: np.inf}
 
 
 class Minima(NamedTuple):
