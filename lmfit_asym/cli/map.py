@@ -17,6 +17,7 @@ from ..fitting.maps.api import check_running, describe, open_map
 from ..fitting.maps.engines import ENGINES
 from ..fitting.maps.fitter import Job
 from ..fitting.maps.identity import job_identity
+from ..fitting.maps.raster import row_length
 from ..fitting.maps.running import prepared_fitter, run_map
 from ..fitting.maps.sampling import build_for_map, sample_of
 from ..fitting.maps.screening import Screening
@@ -27,6 +28,7 @@ from ..io.reading import Spectra, read_spectra
 from ..io.recipes import write_recipe
 from ..io.results.maps import save_map
 from ..models.model_fit import start_parameters
+from ..notes import Note
 from ..plotting.figures import save_figure
 from ..plotting.maps import checked_names
 from ..results.error_bars import is_auto
@@ -99,10 +101,11 @@ def run(args: argparse.Namespace) -> int:
     result = run_map(fitter, source, notes, args.workers, args.chunk_size, None, None, store)
     describe(result, description, plan.fit_range, plan.exclude)
     result.left_out = found.left_out
-    _write(result, spectra, args)
+    drawn_at, remarks = _image_places(spectra, args)
+    _write(result, spectra, drawn_at, args)
     if store is not None:
         store.remove()
-    _report(result, spectra, args)
+    _report(result, [*spectra.notes, *remarks], args)
     return 0 if any(np.isfinite(values).any() for values in result.values.values()) else 1
 
 
@@ -117,7 +120,7 @@ def _chosen_model(plan: Plan, source: Source, screening: Screening) -> AutoModel
     return AutoModel(*build_for_map(plan.build, sample, screening), np.ones(x.size, dtype=bool))
 
 
-def _write(result: MapResult, spectra: Spectra, args: argparse.Namespace) -> None:
+def _write(result: MapResult, spectra: Spectra, drawn_at: dict[str, Any], args: argparse.Namespace) -> None:
     places: dict[str, Any] = dict(spectra.coordinates)
     if not places:
         places = {"spectrum": np.arange(len(spectra))}
@@ -133,19 +136,33 @@ def _write(result: MapResult, spectra: Spectra, args: argparse.Namespace) -> Non
     write_tables(result, args)
     if args.plot:
         title = Path(args.files[0]).name if len(args.files) == 1 else ""
-        places.pop("label", None)
-        save_figure(result._figure(args.quantities, places, title), args.plot)
+        save_figure(result._figure(args.quantities, drawn_at, title), args.plot)
 
 
-def _report(result: MapResult, spectra: Spectra, args: argparse.Namespace) -> None:
+def _image_places(spectra: Spectra, args: argparse.Namespace) -> tuple[dict[str, Any], list[Note]]:
+    """Where `--plot` draws each spectrum. A shape that is only inferred goes into no table."""
+    if spectra.coordinates or not args.plot:
+        return dict(spectra.coordinates), []
+    order = np.arange(len(spectra))
+    if (length := row_length(spectra.y)) is None:
+        return {"spectrum": order}, []
+    text = (
+        f"There are no coordinates, but the spectra repeat after {length}, so the images show "
+        f"them as {len(spectra) // length} rows of {length}."
+    )
+    places = {"column (inferred)": order % length, "row (inferred)": order // length}
+    return places, [Note(text, "layout")]
+
+
+def _report(result: MapResult, notes: list[Note], args: argparse.Namespace) -> None:
     table = result.table()
     keys = ("median", "percentile_5", "percentile_95", "median_stderr", "spectra")
     record = {
-        "spectra": len(spectra),
+        "spectra": result.success.size,
         "engine": result.engine,
         "status": {status.label: count for status, count in result._counts().items()},
         "params": {name: dict(zip(keys, numbers, strict=True)) for name, *numbers in table.rows},
         "noise": None if result.noise is None else result.noise.to_dict(),
     }
     report = "\n\n".join(table.text() for table in result._tables(args.full))
-    emit(args, report, record, [*spectra.notes, *result.notes])
+    emit(args, report, record, [*notes, *result.notes])

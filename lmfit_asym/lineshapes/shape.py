@@ -17,6 +17,9 @@ Real = Any
 # Stands in for a width of zero; small enough for any unit, large enough not to overflow.
 MIN_WIDTH = 1e-30
 
+# Temporaries of this many values stay in the processor's cache.
+_BLOCK = 8000
+
 WIDTH = (0.0, np.inf)
 SHARE = (0.0, 1.0)
 COMMON_QUANTITIES = (
@@ -155,7 +158,11 @@ class Shape(MeasuredShape):
         return self.formula(x, *(values if self.prepare is None else self.prepare(*values)))
 
     def curve(self, x: Real, *values: Real) -> Real:
-        return self.evaluate(np.asarray(x, dtype=np.float64), *values)[0]
+        x = np.asarray(x, dtype=np.float64)
+        if x.ndim == 1 and x.size > _BLOCK and self.elementwise and not any(map(np.ndim, values)):
+            blocks = np.array_split(x, -(-x.size // _BLOCK))
+            return np.concatenate([self.evaluate(block, *values)[0] for block in blocks])
+        return self.evaluate(x, *values)[0]
 
 
 _SHAPES: dict[str, MeasuredShape] = {}

@@ -18,8 +18,12 @@ _NO_NUMBER = "0.85"
 # Of more bands than this, only the heights are drawn, which the baseline disturbs less than the
 # areas. By default there are no more panels than this.
 _FEW_BANDS, _MOST_PANELS = 4, 30
-# Cells along each side of the image of spectra that lie on no grid.
-_CANVAS = 500
+# For spectra that lie on no grid: the most cells along a side of the image, and across a spectrum.
+_CANVAS, _CELLS_ACROSS_ONE = 500, 8
+# In inches: a panel among few and among many, the room around it, and that for the title.
+_PANEL, _SMALL_PANEL = (3.0, 2.6), (2.3, 2.0)
+_LEFT, _BELOW, _ABOVE, _HEAD = 0.85, 0.55, 0.35, 0.3
+_BAR_GAP, _BAR, _RIGHT, _WORDS = 0.1, 0.13, 0.65, 0.5
 # For each band, the first of each row that it has.
 _DEFAULTS = (("position", "center"), ("fwhm", "sigma"), ("area", "height", "amplitude"))
 _OF_THE_FIT = ("status", "chisqr", "redchi")
@@ -64,11 +68,8 @@ def plot_map(
         known = [name for name in known if np.isfinite(arrays[name]).any()] or known
     chosen = checked_names(names, model, known)
     grid = map_grid(arrays["status"].shape, coordinates)
-    across = min(len(chosen), 3 if len(chosen) <= 12 else 5)
-    down, scale = math.ceil(len(chosen) / across), 1.0 if across <= 3 else 0.8
-    size = scale * 4.4 * across, scale * 3.5 * down + 0.3
-    figure, axes = pyplot().subplots(down, across, figsize=size, layout="compressed", squeeze=False)
-    for panel, name in zip(axes.flat, chosen, strict=False):
+    figure, panels, bars = _layout(len(chosen), grid.ys is not None, "status" in chosen)
+    for k, (panel, name) in enumerate(zip(panels, chosen, strict=True)):
         values: Any = arrays[name].ravel()
         errors = arrays[f"{name}_stderr"].ravel() if name in known else None
         if errors is not None:
@@ -79,13 +80,35 @@ def plot_map(
         if grid.ys is None:
             _draw_line(panel, grid.labels[0], grid.xs, values, errors)
         else:
-            _draw_area(panel, grid, values)
-        panel.set_title(literal(_panel_title(name, arrays, units)), fontsize="medium")
-    for panel in axes.flat[len(chosen) :]:
-        panel.remove()
+            _draw_area(panel, bars[k], grid, values)
+        # A given height spares the search for one, which would draw all the ticks once more.
+        panel.set_title(literal(_panel_title(name, arrays, units)), fontsize="medium", y=1.0)
     if title:
-        figure.suptitle(literal(title))
+        figure.suptitle(literal(title), y=1 - _HEAD / 3 / figure.get_figheight())
     return figure
+
+
+def _layout(count: int, with_bars: bool, with_words: bool) -> tuple[Any, list[Any], list[Any]]:
+    """A figure, its panels and their colour bars; `with_words` leaves room for long tick labels.
+
+    The margins are fixed, as matplotlib's layout engines take longer than the fit of a small map.
+    """
+    across = min(count, 3 if count <= 12 else 5)
+    width, height = _PANEL if across <= 3 else _SMALL_PANEL
+    left, right = (_LEFT, _BAR_GAP + _BAR + _RIGHT) if with_bars else (_LEFT, 2 * _BAR_GAP)
+    if with_words:
+        left, right = (left, right + _WORDS) if with_bars else (left + _WORDS, right)
+    cell = np.array([left + width + right, _BELOW + height + _ABOVE])
+    down = math.ceil(count / across)
+    size = cell * (across, down) + (0.0, _HEAD)
+    figure = pyplot().figure(figsize=size, layout="none")
+
+    def axes(offset: float, width: float) -> list[Any]:
+        corners = (cell * (k % across, down - 1 - k // across) for k in range(count))
+        boxes = (np.array([corner + (offset, _BELOW), (width, height)]) for corner in corners)
+        return [figure.add_axes((box / size).ravel()) for box in boxes]
+
+    return figure, axes(left, width), axes(left + width + _BAR_GAP, _BAR) if with_bars else []
 
 
 def _panel_title(name: str, arrays: Mapping[str, NDArray[Any]], units: Mapping[str, str]) -> str:
@@ -179,7 +202,11 @@ def _raster(first: Array, second: Array) -> tuple[Array, Array, Indices] | None:
     tree = KDTree(np.column_stack([first, second]))
     sample = tree.data[:: max(1, first.size // 1000)]
     reach = 0.6 * np.median(tree.query(sample, [min(4, first.size)], p=np.inf)[0])
-    xs, ys = (np.linspace(at.min() - reach, at.max() + reach, _CANVAS) for at in (first, second))
+    cells = np.ceil(_CELLS_ACROSS_ONE * (np.ptp(tree.data, axis=0) / (2 * reach) + 1))
+    xs, ys = (
+        np.linspace(at.min() - reach, at.max() + reach, int(min(count, _CANVAS)))
+        for at, count in zip((first, second), cells, strict=True)
+    )
     canvas = np.stack(np.meshgrid(xs, ys), axis=-1)
     covered = tree.query(canvas, p=np.inf)[0] <= reach
     return xs, ys, np.where(covered, tree.query(canvas)[1], -1)
@@ -198,7 +225,7 @@ def _along(places: dict[str, Array], count: int) -> tuple[str, Array]:
     return "spectrum", np.arange(count, dtype=np.float64)
 
 
-def _draw_area(panel: Any, grid: Grid, values: Any) -> None:
+def _draw_area(panel: Any, beside: Any, grid: Grid, values: Any) -> None:
     colors, labels = pyplot().get_cmap("viridis"), None
     if isinstance(values, tuple):
         labels, values = values
@@ -215,12 +242,13 @@ def _draw_area(panel: Any, grid: Grid, values: Any) -> None:
     panel.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
     width, height = (np.ptp(np.asarray(at)) for at in (xs, ys))
     if 0.1 < width / height < 10:
-        panel.set_aspect("equal")
+        panel.set_aspect("equal", anchor="E")
     if grid.downward:
         panel.invert_yaxis()
-    bar = panel.figure.colorbar(drawn, ax=panel, extend="both" if labels is None else "neither")
+    bar = panel.figure.colorbar(drawn, cax=beside, extend="both" if labels is None else "neither")
     if labels is None:
         bar.formatter.set_useOffset(False)
+        bar.locator.set_params(nbins=5)
     else:
         bar.set_ticks(range(len(labels)), labels=labels)
 

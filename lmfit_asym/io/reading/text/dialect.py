@@ -4,7 +4,9 @@ import csv
 import math
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 from ....errors import ReadError
 from ..options import DECIMAL_MARKS, excerpt, option
@@ -106,7 +108,9 @@ def detect_dialect(lines: list[str], decimal: str | None, separator: str | None 
     starts = [line[:_SAMPLE_CHARACTERS] for line in sample]
     marks = (decimal,) if decimal else DECIMAL_MARKS
     candidates = [Dialect(separator, mark) for separator in SEPARATORS for mark in marks]
-    scores = {dialect: _score(dialect, starts) for dialect in candidates}
+    # Several separators often give the same cells.
+    readers = {mark: cache(Dialect(None, mark).value) for mark in marks}
+    scores = {dialect: _score(dialect, starts, readers[dialect.decimal]) for dialect in candidates}
     best = max(candidates, key=scores.__getitem__)
     if scores[best] == 0:
         return Dialect("\t", decimal or ".")
@@ -148,11 +152,11 @@ def _has_paired_cells(lines: list[str], is_stated: bool) -> bool:
     return True
 
 
-def _score(dialect: Dialect, lines: list[str]) -> float:
+def _score(dialect: Dialect, lines: list[str], value: Callable[[str], float | None]) -> float:
     score = 0.0
     for line in lines:
         if dialect.separator is None or dialect.separator in line:
-            values = dialect.values(line)
+            values = list(map(value, dialect.split(line)))
             numbers = sum(map(is_number, values))
             if numbers > 1:
                 score += 1 / (1 + values.count(None))
