@@ -8,7 +8,9 @@ import numba
 import numpy as np
 
 from ...arrays import Array, Indices
+from ...lineshapes.korepanov import KOREPANOV
 from ...lineshapes.shape import Shape
+from ...lineshapes.voigt import PSEUDO_VOIGT
 from . import kernels
 from .compiling import band_function, compiled_kernel, prepared
 from .engines import Data, Evaluation, NumpyEngine, band_of_slots
@@ -43,9 +45,14 @@ def _compiled_kernels(formulas: Any) -> list[Any]:
 
 
 def _bands_by_shape(model: MapModel) -> dict[Shape, list[int]]:
+    """By the shape that draws them. Most bands of an automatic model are held symmetric."""
     groups: dict[Shape, list[int]] = {}
+    given = model.arguments.values(model.start)
     for k, band in enumerate(model.terms.bands):
-        groups.setdefault(band.shape, []).append(k)
+        shape, skew = band.shape, band.slots[-1]
+        if shape is KOREPANOV and not model.varying[skew] and given[skew] == 0:
+            shape = PSEUDO_VOIGT
+        groups.setdefault(shape, []).append(k)
     return groups
 
 
@@ -69,12 +76,14 @@ class NumbaEngine:
         self._model, bands = model, model.terms.bands
         groups = _bands_by_shape(model)
         self._groups = [
-            (shape, members, np.array([bands[k].slots for k in members]).T)
+            (shape, members, np.array([bands[k].slots[: len(shape.parameters)] for k in members]).T)
             for shape, members in groups.items()
         ]
         self._formulas = tuple([*map(band_function, groups)] * _MOST_SHAPES)[:_MOST_SHAPES]
         self._products, self._solve, self._invert = _compiled_kernels(numba.typeof(self._formulas))
-        self._bands = np.array([(list(groups).index(b.shape), b.slots[0]) for b in bands], np.intp)
+        self._bands = np.array([(0, band.slots[0]) for band in bands], np.intp)
+        for formula, members in enumerate(groups.values()):
+            self._bands[members, 0] = formula
         self._signs = np.array([band.sign for band in bands], dtype=np.float64)
 
         slots = np.arange(len(model.terms.names))
