@@ -100,8 +100,8 @@ def survey_many(
         high = bands.centers + shifts.max(axis=0) + _ROOM * bands.hwhms
         bands = bands.bounded(CENTER, np.maximum(low, x[0]), np.minimum(high, x[-1]))
         # One that is nearly as broad as the background would swell and cancel against it.
-        widening = np.where(bands.hwhms < survey.scales.spacing / 6, _WIDENING, _WIDENING / 2)
-        bands = bands.bounded(HWHM, bands.hwhms / _WIDENING, bands.hwhms * widening)
+        widest = np.clip(survey.scales.spacing / 4 / bands.hwhms, _WIDENING / 2, _WIDENING)
+        bands = bands.bounded(HWHM, bands.hwhms / _WIDENING, bands.hwhms * widest)
         upright = bands.upper[:, AMPLITUDE] > 0
         bands = bands.bounded(AMPLITUDE, 0.0, np.inf, upright)
         bands = bands.bounded(AMPLITUDE, -np.inf, 0.0, ~upright)
