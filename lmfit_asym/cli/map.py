@@ -120,7 +120,9 @@ def _chosen_model(plan: Plan, source: Source, screening: Screening) -> AutoModel
     return AutoModel(*build_for_map(plan.build, sample, screening), np.ones(x.size, dtype=bool))
 
 
-def _write(result: MapResult, spectra: Spectra, drawn_at: dict[str, Any], args: argparse.Namespace) -> None:
+def _write(
+    result: MapResult, spectra: Spectra, drawn_at: dict[str, Any], args: argparse.Namespace
+) -> None:
     places: dict[str, Any] = dict(spectra.coordinates)
     if not places:
         places = {"spectrum": np.arange(len(spectra))}

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from ..arrays import Array, Indices, as_floats
 from ..errors import InputError, advice
 from .figures import BAND_COLORS, literal, pyplot
+from .map_layout import HEAD, map_axes
 
 _NO_NUMBER = "0.85"
 # Of more bands than this, only the heights are drawn, which the baseline disturbs less than the
@@ -20,10 +21,6 @@ _NO_NUMBER = "0.85"
 _FEW_BANDS, _MOST_PANELS = 4, 30
 # For spectra that lie on no grid: the most cells along a side of the image, and across a spectrum.
 _CANVAS, _CELLS_ACROSS_ONE = 500, 8
-# In inches: a panel among few and among many, the room around it, and that for the title.
-_PANEL, _SMALL_PANEL = (3.0, 2.6), (2.3, 2.0)
-_LEFT, _BELOW, _ABOVE, _HEAD = 0.85, 0.55, 0.35, 0.3
-_BAR_GAP, _BAR, _RIGHT, _WORDS = 0.1, 0.13, 0.65, 0.5
 # For each band, the first of each row that it has.
 _DEFAULTS = (("position", "center"), ("fwhm", "sigma"), ("area", "height", "amplitude"))
 _OF_THE_FIT = ("status", "chisqr", "redchi")
@@ -44,6 +41,12 @@ class Grid(NamedTuple):
     def downward(self) -> bool:
         """Whether the first row is at the top, as in a matrix."""
         return self.ys is not None and self.labels[1].startswith("index_")
+
+    @property
+    def proportion(self) -> float | None:
+        """The width of an image over its height, unless it is too long to be drawn to scale."""
+        ratio = np.inf if self.ys is None else float(np.ptp(self.xs) / np.ptp(self.ys))
+        return ratio if 0.1 < ratio < 10 else None
 
 
 def map_grid(shape: tuple[int, ...], coordinates: Mapping[str, Any] | None) -> Grid:
@@ -68,7 +71,9 @@ def plot_map(
         known = [name for name in known if np.isfinite(arrays[name]).any()] or known
     chosen = checked_names(names, model, known)
     grid = map_grid(arrays["status"].shape, coordinates)
-    figure, panels, bars = _layout(len(chosen), grid.ys is not None, "status" in chosen)
+    figure, panels, bars = map_axes(
+        len(chosen), grid.ys is not None, grid.proportion, "status" in chosen
+    )
     for k, (panel, name) in enumerate(zip(panels, chosen, strict=True)):
         values: Any = arrays[name].ravel()
         errors = arrays[f"{name}_stderr"].ravel() if name in known else None
@@ -84,31 +89,8 @@ def plot_map(
         # A given height spares the search for one, which would draw all the ticks once more.
         panel.set_title(literal(_panel_title(name, arrays, units)), fontsize="medium", y=1.0)
     if title:
-        figure.suptitle(literal(title), y=1 - _HEAD / 3 / figure.get_figheight())
+        figure.suptitle(literal(title), y=1 - HEAD / 3 / figure.get_figheight())
     return figure
-
-
-def _layout(count: int, with_bars: bool, with_words: bool) -> tuple[Any, list[Any], list[Any]]:
-    """A figure, its panels and their colour bars; `with_words` leaves room for long tick labels.
-
-    The margins are fixed, as matplotlib's layout engines take longer than the fit of a small map.
-    """
-    across = min(count, 3 if count <= 12 else 5)
-    width, height = _PANEL if across <= 3 else _SMALL_PANEL
-    left, right = (_LEFT, _BAR_GAP + _BAR + _RIGHT) if with_bars else (_LEFT, 2 * _BAR_GAP)
-    if with_words:
-        left, right = (left, right + _WORDS) if with_bars else (left + _WORDS, right)
-    cell = np.array([left + width + right, _BELOW + height + _ABOVE])
-    down = math.ceil(count / across)
-    size = cell * (across, down) + (0.0, _HEAD)
-    figure = pyplot().figure(figsize=size, layout="none")
-
-    def axes(offset: float, width: float) -> list[Any]:
-        corners = (cell * (k % across, down - 1 - k // across) for k in range(count))
-        boxes = (np.array([corner + (offset, _BELOW), (width, height)]) for corner in corners)
-        return [figure.add_axes((box / size).ravel()) for box in boxes]
-
-    return figure, axes(left, width), axes(left + width + _BAR_GAP, _BAR) if with_bars else []
 
 
 def _panel_title(name: str, arrays: Mapping[str, NDArray[Any]], units: Mapping[str, str]) -> str:
@@ -240,8 +222,7 @@ def _draw_area(panel: Any, beside: Any, grid: Grid, values: Any) -> None:
     drawn = panel.pcolormesh(xs, ys, image, rasterized=True, **style)
     panel.locator_params(nbins=4)
     panel.set(xlabel=literal(xlabel), ylabel=literal(ylabel))
-    width, height = (np.ptp(np.asarray(at)) for at in (xs, ys))
-    if 0.1 < width / height < 10:
+    if grid.proportion is not None:
         panel.set_aspect("equal", anchor="E")
     if grid.downward:
         panel.invert_yaxis()

@@ -245,7 +245,13 @@ def _four_dots(rows: Array, i: Any, other: Array, j: Any, start: Any, stop: Any)
     The columns are rounded outward to whole vectors, as single ones would cost more than the rest.
     """
     s0 = s1 = s2 = s3 = 0.0
-    i0, i1, i2, i3, own = np.uintp(i), np.uintp(i + 1), np.uintp(i + 2), np.uintp(i + 3), np.uintp(j)
+    i0, i1, i2, i3, own = (
+        np.uintp(i),
+        np.uintp(i + 1),
+        np.uintp(i + 2),
+        np.uintp(i + 3),
+        np.uintp(j),
+    )
     for k in range(np.uintp(start & -4), np.uintp((stop + 3) & -4)):
         v = other[own, k]
         s0, s1 = s0 + rows[i0, k] * v, s1 + rows[i1, k] * v

@@ -29,7 +29,9 @@ def row_length(spectra: Array) -> int | None:
     found = {}
     for length in range(_SHORTEST, count // _SHORTEST + 1):
         if count % length == 0:
-            own, half, before, after = map(difference, (length, length // 2, length - 1, length + 1))
+            own, half, before, after = map(
+                difference, (length, length // 2, length - 1, length + 1)
+            )
             if own < min(_ALIKE * half, before, after):
                 found[length] = own
     # A pattern in the sample, or several rows, repeat less well than one row does.

@@ -173,7 +173,9 @@ def _part(model: Model, params: Parameters, members: list[int], x: Array) -> Map
     return MapModel(part, params, x)
 
 
-def local_minima(groups: list[Group], equations: Equations, x: Array, rows: Indices) -> list[Minima]:
+def local_minima(
+    groups: list[Group], equations: Equations, x: Array, rows: Indices
+) -> list[Minima]:
     """Those of each group, for these `rows` of the data and their points `x`."""
     residuals = Data(equations.residuals(x, rows), equations.data.weights_of(rows))
     return [group.minima(x, residuals) for group in groups]
