@@ -226,7 +226,9 @@ def _descend(task: Task, start: Array) -> Solutions:
             )  # fmt: skip
 
         new = task.products(trial, task.problems)
-        promised, gain = predicted + allowance - slack, chisqr + allowance - slack - new[:, -1, -1]
+        # A step that can only take up the slack must still gain something, or none would follow.
+        credit = allowance - 0.999 * slack
+        promised, gain = predicted + credit, chisqr + credit - new[:, -1, -1]
         # A step that falls short is judged with the best linear variables, as in variable
         # projection. That straightens the valleys in which amplitudes and widths trade off.
         new_slack, short = np.zeros(len(x)), np.flatnonzero(gain < _GOOD_STEP * promised)
