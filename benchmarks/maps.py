@@ -20,6 +20,7 @@ import tempfile
 import time
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from maps_cases import generated, on_white_noise
@@ -88,6 +89,12 @@ def each(case, count=None, **options):
     return seconds(partial(fitted, case, count, **options)) / len(case.y[:count])
 
 
+def without_search(case):
+    """What skewed pairs would cost if any of their minima were good enough."""
+    with mock.patch("lmfit_asym.fitting.maps.fitter.skewed_groups", return_value=[]):
+        return each(case)
+
+
 def in_turns(timers, repeats):
     """Arrays of times. Taking turns spreads other load on the machine over all of them."""
     rounds = [[timer() for timer in timers.values()] for _ in range(repeats)]
@@ -122,11 +129,14 @@ def compare(bands, scale, repeats, folder, white=False):
     for name, other in {"numba": case, **others}.items():
         fitted(other, 1)
         timers[name] = partial(each, other)
+    if bands == 12:
+        timers["  without search of minima"] = partial(without_search, other)
 
     times = in_turns(timers, repeats)
     for name, own in times.items():
-        ratio = np.median(own / times["numba"])
-        print(f"  {name:26}{np.median(own) * 1e6:9.1f} us {ratio:8.2f} times")
+        least, ratio, most = np.percentile(own / times["numba"], [0, 50, 100])
+        spread = f"({least:.2f} to {most:.2f})"
+        print(f"  {name:26}{np.median(own) * 1e6:9.1f} us {ratio:8.2f} times {spread}")
     print(f"  a map of 4 spectra takes {4 * min(each(case, 4) for _ in range(repeats)):.3f} s")
 
 

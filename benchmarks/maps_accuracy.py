@@ -3,12 +3,16 @@
 Maps of many bands are compared with single fits of the bands that are there, from the true values
 and from the map's start, whichever ends lower. The others are compared with stock lmfit.
 
-Run: python benchmarks/maps_accuracy.py [--spectra 200]
+Where graphene has no 2D band, a stock fit of two bands spends the second on noise or background,
+and a map drops it. So that map is also compared with stock fits of the bands that stand out.
+
+Run: python benchmarks/maps_accuracy.py [--spectra 200] [--only WORD]
 """
 
 import argparse
 import os
 import warnings
+from functools import partial
 from pathlib import Path
 
 import lmfit
@@ -83,6 +87,13 @@ def stock_chisqr(model, params, x, y):
         return np.array([model.fit(row, params, x=x, max_nfev=2000).chisqr for row in y])
 
 
+def of_clear_bands(params, x, y, chisqr):
+    """For two Lorentzians: that of G alone, where the second gains less than 30 noise variances."""
+    first = started(LorentzianModel, [[params[f"b0_{name}"].value for name in NAMES]])
+    alone = stock_chisqr(*first, x, y)
+    return np.where((alone / chisqr - 1) * x.size < 30, np.maximum(alone, chisqr), chisqr)
+
+
 def careful_chisqr(case):
     problem = Problem(case.model, case.params, case.x, case.y[0])
     names, given = problem.parameters.free_index, problem.parameters.start
@@ -99,10 +110,12 @@ def careful_chisqr(case):
 
 
 def many_bands(count):
-    yield "3 bands", maps_cases.generated(3, count)
-    yield "12 bands", maps_cases.generated(12, count)
-    yield "12 bands, a quarter absent", maps_cases.generated(12, count, absent=0.25)
-    yield "12 Korepanov, auto baseline", maps_cases.generated(12, count, skewed=True, curved=True)
+    """The search for the minima of skewed pairs was tuned on seed 0."""
+    made = partial(maps_cases.generated, count=count, seed=1)
+    yield "3 bands", made(3)
+    yield "12 bands", made(12)
+    yield "12 bands, a quarter absent", made(12, absent=0.25)
+    yield "12 Korepanov, auto baseline", made(12, skewed=True, curved=True)
 
 
 def report(title, model, params, x, y, theirs):
@@ -129,13 +142,18 @@ def report(title, model, params, x, y, theirs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--spectra", type=int, default=200, help="in each generated map")
+    parser.add_argument("--only", default="", help="the maps with this in their title")
     print(f"lmfit {lmfit.__version__}. The last two columns compare engines and chunk sizes.")
     print(f"{'':32} bands  <= +0.1%  < -0.1%    ok  <= +0.1%  statuses  in stderrs")
-    count = parser.parse_args().spectra
-    for title, case in many_bands(count):
-        report(title, *case[:4], careful_chisqr(case))
-    for title, case in cases(count):
-        report(title, *case, stock_chisqr(*case))
+    args = parser.parse_args()
+    for title, case in many_bands(args.spectra):
+        if args.only in title:
+            report(title, *case[:4], careful_chisqr(case))
+    for title, case in cases(args.spectra):
+        if args.only in title:
+            report(title, *case, theirs := stock_chisqr(*case))
+            if "G and 2D" in title:
+                report("  the bands that stand out", *case, of_clear_bands(*case[1:], theirs))
 
 
 if __name__ == "__main__":

@@ -186,3 +186,30 @@ def test_a_line_scan_is_a_curve():
     figure = fit_map(MODEL, Y, PARAMS, x=X).plot(coordinates={"x": 3 * steps, "y": 4 * steps})
     assert [panel.get_title() for panel in figure.axes] == ["position", "fwhm", "area"]
     np.testing.assert_allclose(figure.axes[0].lines[0].get_xdata(), 5 * steps)
+
+
+def test_a_raster_without_coordinates_is_drawn_in_rows(capsys, monkeypatch):
+    row, column = np.divmod(np.arange(48), 8)
+    y = np.array(
+        [MODEL.eval(PARAMS, x=X, amplitude=500 + size) for size in 200 * column + 20 * row]
+    )
+    y += np.random.default_rng(0).normal(size=y.shape)
+    np.savetxt("scan.txt", np.column_stack([X, y.T]))
+    figures = []
+    monkeypatch.setattr(command, "save_figure", lambda figure, _: figures.append(figure))
+    run("scan.txt --bands 1 --csv m.csv --plot m.png --quantities area")
+    table = pd.read_csv("m.csv")
+    image = figures[0].axes[0].collections[0].get_array()
+    np.testing.assert_allclose(image, table["b1_area"].to_numpy().reshape(6, 8))
+    assert "6 rows of 8" in " ".join("".join(capsys.readouterr()).split())
+    assert not any("inferred" in name for name in table)
+
+
+@pytest.mark.parametrize("stage", [{"x": np.arange(12)}, None])
+def test_no_label_is_cut_off(stage):
+    figure = fit_map(MODEL, 1e3 * Y.reshape(3, 4, -1), PARAMS, x=X).plot(
+        ["area", "position", "fwhm", "status"], stage
+    )
+    drawn, page = figure.get_tightbbox(), figure.bbox_inches
+    assert (drawn.min >= 0).all()
+    assert (drawn.max <= page.max).all()

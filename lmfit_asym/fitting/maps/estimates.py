@@ -1,5 +1,7 @@
 """Values and error bars of every parameter and derived quantity, for a batch of minima."""
 
+from itertools import combinations
+
 import numpy as np
 from lmfit import Model, Parameters
 from lmfit.minimizer import MinimizerResult
@@ -18,6 +20,8 @@ from .tabulated import TABULATED
 #: Before the name of a quantity that only the band table has: a share of the total area, or the
 #: curve's own value where the parameter of that name is constrained, or lmfit's approximation.
 TABLE_ONLY = "table "
+#: Before the names of two parameters of a correlation function, for their correlation.
+CORRELATION = TABLE_ONLY + "correlation "
 # Quadrature for a band's quantities takes a thousand points for each spectrum.
 _BLOCK, _QUADRATURE_BLOCK = 4096, 128
 _NO_QUADRATURE = frozenset({
@@ -40,7 +44,7 @@ class Quantities:
         self.params: Parameters = outcome.params
         self.parameters = parameters = ParameterMap(self.params)
         entries = {name: name for name in parameters.names}
-        areas, self._block = [], _BLOCK
+        areas, pairs, self._block = [], [], _BLOCK
         for component in model.components:
             prefix, shape = component.prefix, measured_shape(component)
             for root, text in quantity_expressions(component, self.params).items():
@@ -54,14 +58,18 @@ class Quantities:
                     entries[TABLE_ONLY + prefix + root] = text
                 if root == "area":
                     areas.append(prefix + root)
+            dynamics = [prefix + root for root in (shape.dynamics if shape else ())]
+            pairs += combinations([name for name in dynamics if name in parameters.free_index], 2)
             if shape is not None and (shape_of(component) or shape).name not in _NO_QUADRATURE:
                 self._block = _QUADRATURE_BLOCK
         areas = list(dict.fromkeys(areas))
         self._selection = parameters.select(list(entries.values()))
         self._areas = [list(entries).index(name) for name in areas]
         self._rests_on = dependence(parameters, self._selection.entries)
+        self._pairs = [[parameters.free_index[name] for name in pair] for pair in pairs]
         #: The rows of what `__call__` gives.
-        self.names = [*entries, *(f"{TABLE_ONLY}{name}_percent" for name in areas)]
+        self.names = [*entries, *(CORRELATION + " ".join(pair) for pair in pairs)]
+        self.names += [f"{TABLE_ONLY}{name}_percent" for name in areas]
 
     def __call__(
         self, theta: Array, covariance: Array, unknown: Mask, lost: Mask, rows: Indices
@@ -112,13 +120,19 @@ class Quantities:
         for row in selection.tied_rows:
             alike.setdefault(tuple(sorted(partials[row])), []).append(row)
         for columns, rows in alike.items():
-            own, at = gradients(rows, list(columns)), np.array(columns, dtype=np.intp)
-            variances[rows] = np.einsum("kqi,kqi->qk", own @ covariance[:, at[:, None], at], own)
+            by, at = gradients(rows, list(columns)), np.array(columns, dtype=np.intp)
+            variances[rows] = np.einsum("kqi,kqi->qk", by @ covariance[:, at[:, None], at], by)
 
         errors = np.sqrt(np.maximum(variances, 0.0))
         if lost.any():
             gone = self._rests_on.astype(np.float32) @ lost.T.astype(np.float32) > 0
             values[gone] = errors[gone] = np.nan
+        if self._pairs:
+            one, other = np.transpose(self._pairs)
+            correlations = covariance[:, one, other] / np.sqrt(own[:, one] * own[:, other])
+            correlations[(unknown | lost)[:, self._pairs].any(axis=2)] = np.nan
+            values = np.vstack([values, correlations.T])
+            errors = np.vstack([errors, correlations.T * np.nan])
         if not self._areas:
             return values, errors
         by_area = gradients(self._areas, list(range(theta.shape[1])))

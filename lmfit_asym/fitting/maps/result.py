@@ -26,7 +26,7 @@ from ...results.error_notes import noise_notes
 from ...results.estimates import Estimates
 from ...tables import Table, Tabular, notes_html, notes_text
 from . import findings, summary
-from .estimates import TABLE_ONLY
+from .estimates import CORRELATION, TABLE_ONLY
 from .export import as_dataset, flat_columns
 from .fitter import Job, Outcome
 from .map_model import MapModel
@@ -174,8 +174,14 @@ class MapResult(Tabular):
     def _estimates(self) -> list[Estimates]:
         """For the shared checks and tables."""
         outcome, bands = self._outcome, bands_of(self.model)
-        names = [name.removeprefix(TABLE_ONLY) for name in self._names]
-        values, errors = (dict(zip(names, rows, strict=True)) for rows in outcome[:2])
+        values, errors, correlations = {}, {}, {}
+        for name, value, error in zip(self._names, outcome.values, outcome.stderr, strict=True):
+            if name.startswith(CORRELATION):
+                one, _, other = name.removeprefix(CORRELATION).partition(" ")
+                correlations[one, other] = value
+            else:
+                name = name.removeprefix(TABLE_ONLY)
+                values[name], errors[name] = value, error
         on_bound = {name: on.ravel() for name, on in self.at_bounds.items()}
         undetermined = {
             name: (np.isfinite(self.values[name]) & np.isnan(self.stderr[name])).ravel() & ~on
@@ -193,6 +199,7 @@ class MapResult(Tabular):
                 self.model, self.init_params, self._job.screening.x, values, errors,
                 failed=outcome.status == Status.FAILED, on_bound=on_bound,
                 undetermined=undetermined, error_drift=outcome.drift, findings=found,
+                correlations=correlations,
             )
         ]  # fmt: skip
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from fitting.maps.synthetic import X, assert_same, spectra, two_bands
+from lmfit.models import LorentzianModel, QuadraticModel
 
 from lmfit_asym import fit_map
 from lmfit_asym.fitting.maps.engines import NumpyEngine
@@ -66,3 +67,28 @@ def test_a_band_without_bounds_may_point_down_in_some_spectra():
     y = np.vstack([spectra(model, one, 3)[0] for one in (params, down)])
     areas = fit_map(model, y, params, x=X).values["b_area"]
     np.testing.assert_allclose(areas, [600] * 3 + [-600] * 3, rtol=0.1)
+
+
+def test_fits_end_when_only_linear_variables_are_left_to_move(monkeypatch):
+    products, calls = NumpyEngine.products, []
+    monkeypatch.setattr(NumpyEngine, "products", lambda *given: calls.append(1) or products(*given))
+    model = LorentzianModel(prefix="a_") + LorentzianModel(prefix="b_") + QuadraticModel()
+    params = model.make_params(a=0, b=0, c=0)
+    for prefix, center in (("a_", 1030), ("b_", 1070)):
+        params[prefix + "amplitude"].set(100, min=0)
+        params[prefix + "center"].set(center, min=center - 3, max=center + 3)
+        params[prefix + "sigma"].set(8, min=4, max=16)
+    rng = np.random.default_rng(0)
+    y = 2 * np.cos(X / 6 + rng.uniform(0, 7, (400, 1))) + rng.normal(size=(400, X.size))
+    result = fit_map(model, y, params, x=X, engine="numpy")
+    assert not (result.status == "failed").any()
+    assert len(calls) < 200
+
+
+def test_bands_held_symmetric_are_drawn_alike_by_both_engines():
+    model, params = two_bands(1075)
+    params["a_asymmetry"].set(0, vary=False)
+    y, _ = spectra(model, params, 6)
+    for skew in (0, 0.1):
+        params["b_asymmetry"].set(skew, vary=False)
+        assert_same(*(fit_map(model, y, params, x=X, engine=name) for name in ("numba", "numpy")))

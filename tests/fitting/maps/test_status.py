@@ -19,7 +19,7 @@ from hypothesis.extra.numpy import arrays
 from lmfit.model import ModelResult
 from lmfit.models import ConstantModel
 
-from lmfit_asym import FitWarning, InputError, fit_map
+from lmfit_asym import FitWarning, InputError, KuboModel, fit, fit_map
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 MODEL, PARAMS = one_band()
@@ -196,3 +196,15 @@ def test_tables_and_pickling():
 def test_bad_arguments(change, message):
     with pytest.raises(InputError, match=message):
         fit_map(**{"model": MODEL, "spectra": Y, "params": PARAMS, "x": X} | change)
+
+
+def test_a_correlation_function_gets_the_notes_of_a_single_fit():
+    model, params = one_band(KuboModel(), m2=30, tau=0.12)
+    y, _ = spectra(model, params, 2, drift=0, noise=1.0)
+    single, result = fit(model, y[0], params, x=X), fit_map(model, y, params, x=X, noise="uniform")
+    (theirs,), (ours,) = (
+        [n for n in one.notes if n.code == "dynamics"] for one in (single, result)
+    )
+    assert theirs.severity == ours.severity == "info"
+    assert theirs.partition(":")[0] in ours
+    assert list(result.values) == list(single.params)
