@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from lmfit_asym.fitting.maps import kernels
+from lmfit_asym.fitting.maps import algebra_kernels
 from lmfit_asym.solvers.batched_algebra import diagonal, invert, solve
 from lmfit_asym.solvers.batched_least_squares import Task, Variables, batched_least_squares
 
@@ -15,18 +15,18 @@ SEEDS, SIZES = st.integers(0, 999), st.sampled_from([1, 2, 5, 8, 17])
 
 def kernel_solve(products, rows, pivots, given):
     steps, gains = given.copy(), np.empty(rows.size)
-    kernels.solve(products, rows, pivots, steps, gains)
+    algebra_kernels.solve(products, rows, pivots, steps, gains)
     return steps, gains
 
 
 def kernel_invert(matrices, pivots):
     inverses = np.zeros((*pivots.shape, pivots.shape[1]))
-    kernels.invert(matrices, pivots, inverses)
+    algebra_kernels.invert(matrices, pivots, inverses)
     return inverses
 
 
 @pytest.mark.parametrize(("solve", "invert"), [(solve, invert), (kernel_solve, kernel_invert)])
-@given(SEEDS, st.sampled_from([1, 2, 5, 8]))
+@given(SEEDS, st.sampled_from([1, 2, 4, 5, 8, 11]))
 def test_solve_and_invert(solve, invert, seed, size):
     rng = np.random.default_rng(seed)
     vectors, units = rng.normal(size=(2, size + 1, 40)), 10.0 ** rng.integers(-30, 30, size)

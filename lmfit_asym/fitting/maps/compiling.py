@@ -19,7 +19,7 @@ from numba.core.registry import cpu_target
 
 from ... import lineshapes
 from ...lineshapes.shape import Shape
-from . import kernels
+from . import algebra_kernels, kernels
 
 # All of fast-math but the promise that there is no NaN or infinity, which trial steps break.
 # Sums may be reordered too, to vectorise; a formula may not, as its order guards its digits.
@@ -41,7 +41,7 @@ def source_digest(formulas: bool) -> str:
     processor = cpu_target.target_context.codegen().magic_tuple()
     digest = hashlib.sha256(f"{numba.__version__} {processor}".encode())
     shapes = sorted(Path(lineshapes.__file__).parent.rglob("*.py")) if formulas else []
-    for path in (Path(__file__), Path(kernels.__file__), *shapes):
+    for path in (Path(__file__), Path(kernels.__file__), Path(algebra_kernels.__file__), *shapes):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -102,7 +102,7 @@ def _numpy_with(exp: Any) -> types.ModuleType:
 
 @cache
 def compiled_kernel(function: Any, signature: Any) -> Any:
-    """One of `kernels`."""
+    """One of `kernels` or `algebra_kernels`."""
     with _LOCK:
         return compiled(
             _with_helpers(function, _FOR_SUMS),

@@ -44,7 +44,8 @@ class Quantities:
         self.params: Parameters = outcome.params
         self.parameters = parameters = ParameterMap(self.params)
         entries = {name: name for name in parameters.names}
-        areas, pairs, self._block = [], [], _BLOCK
+        areas, self._block = [], _BLOCK
+        pairs: list[tuple[str, str]] = []
         for component in model.components:
             prefix, shape = component.prefix, measured_shape(component)
             for root, text in quantity_expressions(component, self.params).items():

@@ -11,7 +11,7 @@ from ...arrays import Array, Indices
 from ...lineshapes.korepanov import KOREPANOV
 from ...lineshapes.shape import Shape
 from ...lineshapes.voigt import PSEUDO_VOIGT
-from . import kernels
+from . import algebra_kernels, kernels
 from .compiling import band_function, compiled_kernel, prepared
 from .engines import Data, Evaluation, NumpyEngine, band_of_slots
 from .map_model import MapModel
@@ -38,8 +38,8 @@ def _compiled_kernels(formulas: Any) -> list[Any]:
             _given(2, index), _given(1), _given(3), _given(2, numba.boolean), _given(2),
             _given(2, index), _given(2), _given(2, index), _filled(1), _filled(3), _filled(2),
         ),
-        kernels.solve: (_given(3), _given(1, index), _given(2), _filled(2), _filled(1)),
-        kernels.invert: (_given(3), _given(2), _filled(3)),
+        algebra_kernels.solve: (_given(3), _given(1, index), _given(2), _filled(2), _filled(1)),
+        algebra_kernels.invert: (_given(3), _given(2), _filled(3)),
     }  # fmt: skip
     return [compiled_kernel(kernel, numba.void(*types)) for kernel, types in signatures.items()]
 

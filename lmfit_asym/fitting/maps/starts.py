@@ -63,7 +63,7 @@ class MatchedFilters:
         kept = np.concatenate(credits)[allowed]
         order = np.argsort(kept < _LIKELY_CREDIT, kind="stable")
         bounded, self._credits = bounded[allowed][order], kept[order]
-        self._likely = max(1, np.count_nonzero(kept >= _LIKELY_CREDIT))
+        self._likely = max(1, int(np.count_nonzero(kept >= _LIKELY_CREDIT)))
         self._candidates = bounded[:, self._moved]
 
         margin = np.inf if wide else _MARGIN * starts.hwhm[members]

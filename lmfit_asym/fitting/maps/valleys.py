@@ -104,8 +104,8 @@ class Group:
         factors, shifts = self._steps(nearest.x)
         origins = np.tile(rows, len(factors) // rows.size)
         points, met = dips(task.only(origins), nearest.take(origins), factors, shifts)
-        chisqr, met = np.full(origins.size, np.inf), np.flatnonzero(met)
-        if met.size:
+        chisqr = np.full(origins.size, np.inf)
+        if met.any():
             fits = batched_least_squares(task.only(origins[met]), points[met])
             points[met], chisqr[met] = fits.x, fits.chisqr
         rises = (chisqr.reshape(-1, rows.size) / nearest.chisqr - 1) * freedom
@@ -156,7 +156,7 @@ def skewed_groups(whole: MapModel, model: Model, params: Parameters, engine: str
             and not np.delete(whole.feeds, slots, axis=0)[:, own].any()
             and np.unique(whole.x[window]).size > 2 * (own.sum() + _DEGREE + 1)
         ):
-            names = [name for name, used in zip(whole.free_names, own, strict=True) if used]
+            names = [whole.free_names[column] for column in np.flatnonzero(own)]
             part = _part(model, with_free(params, names), members, whole.x[window])
             groups.append(Group(whole, members, window, part, engine))
     return groups
