@@ -64,7 +64,8 @@ def profile_side(profile: Real) -> Side:
     root = np.sqrt(total)
     cauchy, q = cauchy_share * total, rest * root
     cauchy_rate = 2 * profile * total + cauchy_share * total_rate
-    q_rate = rest * total_rate / (2 * root) - root
+    # Written so that it is exactly zero at the Gaussian end, where a solver must see no partial.
+    q_rate = -root * profile * damping / (gauss_share + cauchy_share * damping)
     area, by_cauchy, by_q = _side_area(cauchy, q)
     return cauchy, q * q, area, cauchy_rate, 2 * q * q_rate, by_cauchy * cauchy_rate + by_q * q_rate
 

@@ -23,6 +23,9 @@ FAINT = 9.0
 # The last step is not checked, so its parts may each change the model by only this many noise
 # variances. They are larger where they cancel, along a valley that may bend.
 _LAST_STEP = 1.0
+# Nor may it cross more than this share of the range between two bounds. Near one at which a
+# variable has no partial, any leap would seem to change nothing.
+_LAST_SHARE = 0.02
 # Iterations before a search that stays above its `worth` is given up.
 _PATIENCE = 6
 # These took the fewest evaluations on the maps of benchmarks/maps.py and on measured ones, by a
@@ -211,7 +214,8 @@ def _descend(task: Task, start: Array) -> Solutions:
             ended |= chisqr - slack > task.worth
         if ended.any():
             done, rows = np.flatnonzero(ended), np.flatnonzero(~ended)
-            steps_on = converged & (length < _LAST_STEP * variance)
+            leaps = np.abs(trial - x) > _LAST_SHARE * (variables.upper - variables.lower)
+            steps_on = converged & (length < _LAST_STEP * variance) & ~leaps.any(axis=1)
             is_rough = np.abs(predicted) > np.maximum(TOLERANCE * size * variance, task.floor)
             last = np.where(steps_on[:, None], trial, x), current, chisqr - steps_on * predicted
             found.put(active[done], Solutions(*last, converged, is_rough), done)

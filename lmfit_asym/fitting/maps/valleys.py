@@ -131,11 +131,14 @@ class Group:
 
 
 def _skew(model: MapModel, band: int) -> tuple[int, float]:
-    """The variable that skews a band, or -1; and a sizeable change of it."""
+    """The variable that skews a band, or -1; and a sizeable change of it.
+
+    Shapes with a width for each side gain nothing by the search, and have none.
+    """
     shape, slots = model.bands[band].shape, list(model.bands[band].slots)
-    if shape is None or not shape.symmetric:
+    if shape is None or "asymmetry" not in shape.symmetric:
         return -1, 0.0
-    place = shape.parameters.index(next(iter(shape.symmetric)))
+    place = shape.parameters.index("asymmetry")
     form = model.arguments.values(model.start)[slots[shape.form_start :]]
     return model.variable_of[slots[place]], shape.form_scales(*form)[place - shape.form_start]
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 from fitting.maps.synthetic import X, assert_same, spectra, two_bands
-from lmfit.models import LorentzianModel, QuadraticModel
+from lmfit.models import LinearModel, LorentzianModel, QuadraticModel
 
-from lmfit_asym import fit_map
+from lmfit_asym import HawranekModel, fit_map
 from lmfit_asym.fitting.maps.engines import NumpyEngine
 
 
@@ -92,3 +92,19 @@ def test_bands_held_symmetric_are_drawn_alike_by_both_engines():
     for skew in (0, 0.1):
         params["b_asymmetry"].set(skew, vary=False)
         assert_same(*(fit_map(model, y, params, x=X, engine=name) for name in ("numba", "numpy")))
+
+
+@pytest.mark.parametrize("weights", [None, "auto"])
+def test_a_profile_index_does_not_leap_from_the_end_where_it_has_no_partial(weights):
+    x = np.linspace(900, 1200, 220)
+    model = LinearModel() + HawranekModel(prefix="a_") + HawranekModel(prefix="b_")
+    widths = {prefix + name: 8 for prefix in ("a_", "b_") for name in ("sigma", "sigma_r")}
+    params = model.make_params(
+        slope=0, intercept=1000, a_amplitude=5e4, a_center=1030, b_amplitude=2e4, b_center=1052,
+        **widths,
+    )  # fmt: skip
+    truth = model.eval(params, x=x)
+    y = np.random.default_rng(0).poisson(truth, (60, x.size))
+    result = fit_map(model, y, params, x=x, weights=weights)
+    variance = truth.mean() if weights is None else 1.0
+    assert result.redchi.max() < 1.4 * variance
