@@ -17,11 +17,12 @@ from ...arrays import Array, Indices, Mask
 from ...problem.bands import shape_of
 from ...problem.parameters import with_free
 from ...problem.terms import summands
-from ...solvers.batched_least_squares import batched_least_squares
+from ...solvers.batched_least_squares import Solutions, Task, batched_least_squares
 from ...solvers.batched_profiles import dips
 from .engines import Data, make_engine
 from .equations import Equations
 from .map_model import MapModel
+from .significance import SIGNIFICANT
 
 # The valleys of more bands than this have too many directions to walk.
 _MOST_BANDS = 3
@@ -33,7 +34,8 @@ _MARGIN, _DEGREE = 16.0, 2
 _FACTOR, _SKEW_STEP = 1.22, 0.1
 # In noise variances above the lowest: a minimum that the whole fit must judge.
 _CLOSE = 1.5
-_TOLERANCES = {0: 1e-3, 4: 1e-2, 7: np.inf}
+# Of the fits of a group, and of those without one of its bands.
+_TOLERANCES, _WITHOUT = {0: 1e-3, 4: 1e-2, 7: np.inf}, {0: 0.1, 3: np.inf}
 
 
 class Minima(NamedTuple):
@@ -101,9 +103,14 @@ class Group:
         task = Equations(part, self._engine, Data(y, weights)).task(rows, freedom, _TOLERANCES)
         nearest = batched_least_squares(task, start)
 
-        factors, shifts = self._steps(nearest.x)
+        arguments = part.arguments.values(nearest.x)
+        heights = np.abs(arguments[:, part.amplitude_slots]) / part.half_widths(arguments)
+        lower = np.argsort(heights, axis=1)[:, :-1].T
+        factors, shifts = self._steps(lower)
         origins = np.tile(rows, len(factors) // rows.size)
         points, met = dips(task.only(origins), nearest.take(origins), factors, shifts)
+        # Where a band may be absent, the lowest minimum is often its neighbour split in two.
+        met &= self._need(task, nearest, lower)[origins] > SIGNIFICANT
         chisqr = np.full(origins.size, np.inf)
         if met.any():
             fits = batched_least_squares(task.only(origins[met]), points[met])
@@ -114,20 +121,25 @@ class Group:
             np.vstack([np.zeros(rows.size), np.nan_to_num(rises, nan=np.inf, posinf=np.inf)]),
         )
 
-    def _steps(self, x: Array) -> tuple[Array, Array]:
-        """For `dips`: amplitude and skew, up and down, of each band but the tallest."""
-        part, rows = self._part, np.arange(len(x))
-        arguments = part.arguments.values(x)
-        heights = np.abs(arguments[:, part.amplitude_slots]) / part.half_widths(arguments)
-        bands = np.argsort(heights, axis=1)[:, :-1].T
-        factors = np.ones((len(bands), 4, *x.shape))
+    def _need(self, task: Task, fits: Solutions, bands: Indices) -> Array:
+        """The least rise, in noise variances, without one of these bands (k, n)."""
+        origins = np.tile(np.arange(bands.shape[1]), len(bands))
+        start = fits.x[origins]
+        start[np.arange(origins.size), self._walked[0, bands.ravel()]] = 0.0
+        without = batched_least_squares(task._replace(tolerances=_WITHOUT).only(origins), start)
+        return (without.chisqr.reshape(bands.shape).min(axis=0) / fits.chisqr - 1) * task.freedom
+
+    def _steps(self, bands: Indices) -> tuple[Array, Array]:
+        """For `dips`: the amplitude and the skew, up and down, of these bands (k, n)."""
+        rows, size = np.arange(bands.shape[1]), self._part.start.size
+        factors = np.ones((len(bands), 4, rows.size, size))
         shifts = np.zeros_like(factors)
         for k, band in enumerate(bands):
             amplitudes, skews = self._walked[:, band]
             for way, sign in enumerate((1, -1)):
                 factors[k, way, rows, amplitudes] = _FACTOR**sign
                 shifts[k, 2 + way, rows, skews] = sign * self._skew_steps[band]
-        return factors.reshape(-1, x.shape[1]), shifts.reshape(-1, x.shape[1])
+        return factors.reshape(-1, size), shifts.reshape(-1, size)
 
 
 def _skew(model: MapModel, band: int) -> tuple[int, float]:
