@@ -6,11 +6,12 @@ and from the map's start, whichever ends lower. The others are compared with sto
 Where graphene has no 2D band, a stock fit of two bands spends the second on noise or background,
 and a map drops it. So that map is also compared with stock fits of the bands that stand out.
 
-Run: python benchmarks/maps_accuracy.py [--spectra 200] [--only WORD]
+Run: python benchmarks/maps_accuracy.py [--spectra 200] [--only PATTERN]
 """
 
 import argparse
 import os
+import re
 import warnings
 from functools import partial
 from pathlib import Path
@@ -110,8 +111,8 @@ def careful_chisqr(case):
 
 
 def many_bands(count):
-    """The search for the minima of skewed pairs was tuned on seed 0."""
-    made = partial(maps_cases.generated, count=count, seed=1)
+    """The search for the minima of skewed pairs was tuned on seeds 0 and 1."""
+    made = partial(maps_cases.generated, count=count, seed=2)
     yield "3 bands", made(3)
     yield "12 bands", made(12)
     yield "12 bands, a quarter absent", made(12, absent=0.25)
@@ -142,15 +143,15 @@ def report(title, model, params, x, y, theirs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--spectra", type=int, default=200, help="in each generated map")
-    parser.add_argument("--only", default="", help="the maps with this in their title")
+    parser.add_argument("--only", default="", help="a regular expression for the maps' titles")
     print(f"lmfit {lmfit.__version__}. The last two columns compare engines and chunk sizes.")
     print(f"{'':32} bands  <= +0.1%  < -0.1%    ok  <= +0.1%  statuses  in stderrs")
     args = parser.parse_args()
     for title, case in many_bands(args.spectra):
-        if args.only in title:
+        if re.search(args.only, title):
             report(title, *case[:4], careful_chisqr(case))
     for title, case in cases(args.spectra):
-        if args.only in title:
+        if re.search(args.only, title):
             report(title, *case, theirs := stock_chisqr(*case))
             if "G and 2D" in title:
                 report("  the bands that stand out", *case, of_clear_bands(*case[1:], theirs))

@@ -126,6 +126,16 @@ class MapModel:
         amplitudes = self.arguments.values(variables)[:, self.amplitude_slots]
         return (amplitudes != 0) | ~(zero @ self._dropped_by.T)
 
+    def strained(self, variables: Array) -> Mask:
+        """(n, bands): those in the fit whose form is so extreme that their shape cautions."""
+        arguments = self.arguments.values(variables)
+        strained = np.zeros((len(variables), len(self.bands)), dtype=bool)
+        for k, band in enumerate(self.bands):
+            if band.shape is not None and band.shape.needs_caution is not None:
+                own = zip(band.shape.parameters, arguments.T[list(band.slots)], strict=True)
+                strained[:, k] = band.shape.needs_caution(dict(own))
+        return strained & self.present(variables)
+
     def _bands(self) -> list[BandSlots]:
         bands = [
             BandSlots(

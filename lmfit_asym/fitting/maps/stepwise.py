@@ -36,6 +36,8 @@ _LINEAR_SLACK = 3.0
 # A band that its neighbours cannot replace to within this stays in the fit, significant or not:
 # their values would be wrong without it. A band split by noise gains so much once in 200 times.
 _KEPT = SIGNIFICANT / 2
+# Where a neighbour must take an extreme form to replace it, what noise gains on average is enough.
+_KEPT_BESIDE_STRAIN = 5.0
 _ADDING_ROUNDS = 2
 
 
@@ -281,7 +283,9 @@ class StepwiseFit:
             worth = best.chisqr[rows] + _LINEAR_SLACK * SIGNIFICANT * unit
             fits, found = self._solve(start, rows, _TRIAL, worth=worth)
             rise = np.where(fits.converged, (fits.chisqr - best.chisqr[rows]) / unit, np.inf)
-            as_good = rise < _KEPT
+            beside = suspects @ (groups[:, None] == self._starts.groups)
+            strained = (self._model.strained(fits.x) & beside).any(axis=1)
+            as_good = rise < np.where(strained, _KEPT_BESIDE_STRAIN, _KEPT)
             self._adopt(fits, found, rows, as_good)
             tested = rows[~as_good], expected.argmax(axis=1)[~as_good]
             untested[tested] = False

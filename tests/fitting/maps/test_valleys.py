@@ -63,3 +63,16 @@ def test_a_group_with_too_few_points_left_is_still_fitted():
     result = fit_map(MODEL, y, PARAMS, x=X)
     assert np.isfinite(result.chisqr).all()
     assert result.values["a_position"][1] == pytest.approx(1040, abs=0.5)
+
+
+def test_a_weak_band_is_not_given_up_for_an_extreme_skew_of_its_neighbour():
+    """The neighbour would take its area, and state a small error."""
+    truth = PARAMS.copy()
+    values = {"a_amplitude": 16e3, "a_sigma": 6.3, "a_asymmetry": 0.25, "a_fraction": 0.6}
+    for name, value in (values | {"b_amplitude": 9e3, "b_center": 1060, "b_sigma": 11}).items():
+        truth[name].value = value
+    y = np.random.default_rng(0).poisson(MODEL.eval(truth, x=X) + 600, (200, X.size))
+    result = fit_map(MODEL, y, truth, x=X, engine="numba")
+    misses = np.abs(result.values["a_area"] - 16.7e3) / result.stderr["a_area"]
+    # Where noise hides the weak band, nothing can tell; a rule blind to the skew fails in half.
+    assert np.mean(misses > 4) < 0.35
