@@ -44,7 +44,10 @@ class ModelCurve:
 
     def curve(self, theta: Array) -> Array:
         """The model at the data's points; `theta` may hold a whole population."""
-        return self.terms.evaluate(self.arguments.values(theta))[0]
+        values = self.arguments.values(theta)
+        if self.is_long and theta.ndim == 1:
+            return evaluate_tiles(self.terms, values, np.zeros_like(self._varying))[0]
+        return self.terms.evaluate(values)[0]
 
     def curve_and_partials(self, theta: Array) -> tuple[Array, Array]:
         """The model (..., points) and its partials (..., free parameters, points)."""

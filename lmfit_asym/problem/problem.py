@@ -205,6 +205,8 @@ class Problem(ModelCurve):
         )
         if not constant.any():
             return solution
+        if self.is_long and np.array_equal(solution.x, theta):
+            return replace(solution, x=theta)
         if self.is_long:
             residual, jacobian = self.linearized(solution.x)
             baseline = VariableProjection(jacobian, constant)

@@ -17,6 +17,8 @@ from .numerical import NumericalTerm
 
 # Temporaries of this many values stay in the processor's cache.
 _BLOCK = 8192
+# From this many values of bands, each is checked at about twice this many points.
+_MANY_VALUES, _CHECKED = 1_000_000, 200
 
 
 def summands(model: Model) -> Iterator[tuple[float, Model]]:
@@ -124,14 +126,27 @@ class Terms:
                 if any(arguments[part.prefix + name] <= 0 for name in shape.widths):
                     continue
                 self._check_floor(part, arguments)
-                ours = shape.curve(self.x, *own)
+                points = self._points_to_check(own[1])
+                ours = shape.curve(self.x[points], *own)
                 tolerance = 1e-7 * np.abs(ours).max()
             else:
+                points = slice(None)
                 rows = sign * np.array([self._linear[slot] for slot in slots])
                 ours, tolerance = own @ rows, 1e-12 * (np.abs(own) @ np.abs(rows)).max()
-            if np.abs(ours - part.eval(**arguments | dict(keywords))).max() > tolerance:
+            arguments |= {
+                name: value[points] if np.shape(value) == self.x.shape else value
+                for name, value in keywords.items()
+            }
+            if np.abs(ours - part.eval(**arguments)).max() > tolerance:
                 return False
         return True
+
+    def _points_to_check(self, center: float) -> Indices | slice:
+        """On a long axis, those near a band and a few from all over."""
+        if self.x.size * len(self.bands) < _MANY_VALUES or self.x.size < 4 * _CHECKED:
+            return slice(None)
+        nearest = np.argpartition(np.abs(self.x - center), _CHECKED)[:_CHECKED]
+        return np.union1d(nearest, np.arange(0, self.x.size, self.x.size // _CHECKED))
 
     def _check_floor(self, part: Model, arguments: Mapping[str, float]) -> None:
         floor, name = width_floor(part), part.prefix + "sigma"

@@ -129,8 +129,11 @@ class Counter:
     def _pruned(self, fit: Decomposition, judge: Judge, at: Linearised) -> Decomposition:
         """Without the bands that are not worth their place, the least worthy going first."""
         bands, weights = fit.bands, fit.baselines.weights
-        gains = enumerate(_linear_gains(at, bands))
-        scores = np.array([judge.score(bands, i, gain, weights, MOST_MISFIT) for i, gain in gains])
+        gains = _linear_gains(at, bands)
+        sizes = at.values[:, AMPLITUDE] ** 2 * at.gram.diagonal()[AMPLITUDE::5]
+        scores = judge.least_scores(bands, gains, sizes)
+        for i in np.flatnonzero(scores < _SURE * THRESHOLD).tolist():
+            scores[i] = judge.score(bands, i, gains[i], weights, MOST_MISFIT)
         scores = np.where(self._is_band(fit, bands, bands), scores, 0.0)
         doubtful = np.argsort(scores)[: np.count_nonzero(scores < _SURE * THRESHOLD)]
         moved: list[float] = []

@@ -91,12 +91,16 @@ class JointFit:
             rows = (5 * bands[some, None] + np.arange(5)).ravel()
             units = sizes[bands[some], 1:].reshape(-1, 1)
             gram[rows[:, None], rows] += partials @ partials.T * units * units.T
-            cross[rows] += partials @ orthonormal[points[tile]] * units
+            baseline = orthonormal[points[tile, 0] :][: x.shape[1]]
+            cross[rows] += partials[:, : len(baseline)] @ baseline * units
             kept.append((rows, partials))
         curve = curves.ravel()[: self.y.size]
         residual = baselines.project(baselines.weighted(self.y - curve))
         at_nodes = np.einsum("tnp,tp->tn", spreads, weights * residual[points])
-        descent = np.einsum("bitn,tn->bi", tails[:, 1:], at_nodes).ravel()
+        # The far tails' share is small, so single precision will do.
+        unit = np.abs(at_nodes).max() or 1.0
+        far = tails.reshape(6 * len(values), -1) @ (at_nodes.ravel() / unit).astype(np.float32)
+        descent = unit * far.reshape(-1, 6)[:, 1:].ravel().astype(np.float64)
         for (rows, partials), left in zip(kept, residual[points], strict=True):
             descent[rows] += partials @ left
         return curve, residual, descent * sizes[:, 1:].ravel(), gram, cross

@@ -123,6 +123,14 @@ class Judge:
         broadness = np.minimum(2 * hwhms / self.scales.spacing, 1.0) ** 3
         return np.maximum(narrow, _PROMINENT * (self._span + self.tallest / 3) * broadness)
 
+    def least_scores(self, bands: Bands, gains: Array, sizes: Array) -> Array:
+        """A floor under each `score`, and far quicker. `sizes` are the weighted sums of squares."""
+        heights = np.abs(bands.heights)
+        doubts = self.uncertainty(bands.centers, bands.hwhms, bands, _CLOSE_IN_MISFIT)
+        own = heights * np.sqrt(np.clip(gains / np.maximum(sizes, 1e-300), 0.0, 1.0))
+        prominent = heights > self.faintest(bands.hwhms)
+        return prominent * own / np.hypot(doubts, _CLOSE_IN_MISFIT * heights)
+
     def score(self, bands: Bands, index: int, gain: float, weights: Array, left: float) -> float:
         """How many uncertainties a band is worth, if it lowers chi-square by `gain`.
 
