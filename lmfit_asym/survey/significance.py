@@ -124,7 +124,7 @@ class Judge:
         return np.maximum(narrow, _PROMINENT * (self._span + self.tallest / 3) * broadness)
 
     def least_scores(self, bands: Bands, gains: Array, sizes: Array) -> Array:
-        """A floor under each `score`, and far quicker. `sizes` are the weighted sums of squares."""
+        """A floor under each `score`, and far quicker. `sizes` are weighted sums of squares."""
         heights = np.abs(bands.heights)
         doubts = self.uncertainty(bands.centers, bands.hwhms, bands, _CLOSE_IN_MISFIT)
         own = heights * np.sqrt(np.clip(gains / np.maximum(sizes, 1e-300), 0.0, 1.0))
