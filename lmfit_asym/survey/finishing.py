@@ -31,8 +31,7 @@ def with_needed_knots(
 ) -> Decomposition:
     """With the stiffest background that will do for it, or for all `spectra` (spectra, points)."""
     weights = judge.weights(fit.bands, for_background=True)
-    wings = wings_of(finest)
-    knots = wings.cleared(finest, fit.bands)
+    knots = wings_of(finest).cleared(finest, fit.bands)
     baselines = fit.baselines.changed(weights=weights, knots=knots, anchor=None)
     if not baselines.knots.size:
         return fit
@@ -49,8 +48,6 @@ def with_needed_knots(
         levels = np.sqrt(np.maximum((np.sum(residuals**2, axis=0) - gains) / fit.x.size, 1.0))
         rests, descents = rests / levels[:, None], descents / levels
     knots = needed_knots(baselines, fit.bands, at, rests, descents)
-    if spectra is None:
-        knots = knots_that_show(fit, judge, knots, wings)
     return fit.with_knots(knots)
 
 

@@ -14,8 +14,15 @@ from .baselines import Baselines
 from .candidates import Candidates, find_candidates
 from .counting import Counter
 from .decomposition import Decomposition
-from .finishing import settled, standard_errors, tethered, with_needed_knots, without_idle_skew
-from .knots import Scales, clear_of, even_knots, finest_knots, scales_for
+from .finishing import (
+    knots_that_show,
+    settled,
+    standard_errors,
+    tethered,
+    with_needed_knots,
+    without_idle_skew,
+)
+from .knots import Scales, clear_of, even_knots, finest_knots, scales_for, wings_of
 from .pairs import Rivals, with_best_pairs
 from .placing import Placer, is_noise
 from .plausibility import is_plausible
@@ -122,7 +129,13 @@ class Survey:
         """With the background that was asked for, or the stiffest that will do for `spectra`."""
         if self.request.stiffness is not None:
             return fit.with_knots(self.knots)
-        return with_needed_knots(fit, judge, self.knots, spectra)
+        stiff = with_needed_knots(fit, judge, self.knots, spectra)
+        counted = self.request.count is None and spectra is None
+        if judge.exact or not (counted and stiff.baselines.knots.size):
+            return stiff
+        # On other knots than those they were counted on, inexact bands would go astray.
+        knots = fit.baselines.knots
+        return fit.with_knots(knots_that_show(fit, judge, knots, wings_of(self.knots)))
 
     def finish(self, fit: Decomposition, judge: Judge) -> Decomposition:
         """The minimum under the user's weights, with skew only where the data can tell it."""
@@ -142,7 +155,9 @@ class Survey:
         bands = without_idle_skew(fit.bands, errors)
         if self.request.count is None:
             bands = bands.bounded(SKEW, 0.0, 0.0, bands.wildly_skewed)
-            bands = fit.with_bands(bands).polished()[0].bands
+            # A band that has lost its skew would leave its peak, to make up for a neighbour's.
+            near = bands if exact else tethered(bands, errors, judge, exact)
+            bands = bands.at(fit.with_bands(near).polished()[0].bands.values)
             bands = tethered(bands, errors, judge, exact)[bands.heights != 0]
         fit = replace(fit.with_baselines(weights=self.weights, anchor=None), prior=False)
         return fit.with_bands(bands).polished(3e-3, 40)[0]
