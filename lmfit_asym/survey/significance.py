@@ -172,7 +172,7 @@ class Judge:
         """Whether a band and one of like width make one top, as a line that no shape fits would."""
         center, hwhm, typical = bands.centers[index], bands.hwhms[index], self.scales.typical
         wider, offsets = np.maximum(bands.hwhms, hwhm), np.abs(bands.centers - center)
-        reach = np.maximum(_CLOSE_IN * wider, 0.0 if self.exact else _CLOSE_IN * typical / 2)
+        reach = _CLOSE_IN * np.maximum(bands.hwhms + hwhm, 0.0 if self.exact else typical) / 2
         sharp = 2 * wider < min(_INSTRUMENTAL * typical, _INSTRUMENTAL_POINTS * step)
         close = (offsets > 0) & (offsets < reach) & (hidden | sharp)
         for other in bands.centers[close & (wider < LIKE_WIDTHS * np.minimum(bands.hwhms, hwhm))]:

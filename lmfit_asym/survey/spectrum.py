@@ -36,6 +36,8 @@ _EXPLAINED = 0.03
 _FEW_KNOTS = 12
 # The valley between two peaks resembles a dip, so a dip must leave this share of their chi-square.
 _CLEARLY_BETTER = 0.3
+# Without a band of this share of the tallest, a fit is visibly wrong.
+_STRONG = 0.05
 
 
 @dataclass(frozen=True)
@@ -133,9 +135,10 @@ class Survey:
         counted = self.request.count is None and spectra is None
         if judge.exact or not (counted and stiff.baselines.knots.size):
             return stiff
-        # On other knots than those they were counted on, inexact bands would go astray.
-        knots = fit.baselines.knots
-        return fit.with_knots(knots_that_show(fit, judge, knots, wings_of(self.knots)))
+        # Inexact bands were counted on the knots that show, and would go astray on others.
+        wings = wings_of(self.knots)
+        knots = wings.cleared(self.knots, fit.bands)
+        return fit.with_knots(knots_that_show(fit, judge, knots, wings))
 
     def finish(self, fit: Decomposition, judge: Judge) -> Decomposition:
         """The minimum under the user's weights, with skew only where the data can tell it."""
@@ -145,10 +148,7 @@ class Survey:
             if judge.exact and self.request.family.skewed:
                 # Where the shapes misfit, the lowest minimum is no truer than another.
                 fit, self.rivals = with_best_pairs(fit)
-            fit, exact = settled(fit, judge) if len(fit.bands) else (fit, False)
-            # That last descent may have spoilt a band.
-            kept = is_plausible(self.x, fit.bands, fit.bands, self.scales, wings=False)
-            fit = fit.with_bands(fit.bands[kept])
+            fit, exact = self._settled(fit, judge) if len(fit.bands) else (fit, False)
         if not len(fit.bands):
             return fit
         errors = standard_errors(fit, judge)
@@ -161,6 +161,14 @@ class Survey:
             bands = tethered(bands, errors, judge, exact)[bands.heights != 0]
         fit = replace(fit.with_baselines(weights=self.weights, anchor=None), prior=False)
         return fit.with_bands(bands).polished(3e-3, 40)[0]
+
+    def _settled(self, fit: Decomposition, judge: Judge) -> tuple[Decomposition, bool]:
+        """A weak band that the descent spoils is dropped. For a strong one it is undone."""
+        found, exact = settled(fit, judge)
+        kept = is_plausible(self.x, found.bands, found.bands, self.scales, wings=False)
+        if np.any(~kept & (np.abs(fit.bands.heights) > _STRONG * judge.tallest)):
+            return fit, False
+        return found.with_bands(found.bands[kept]), exact
 
     def _empty(self) -> Decomposition:
         degree = 1 if self.request.degree is None else self.request.degree
