@@ -73,9 +73,11 @@ def survey_many(
     fit, judge = survey.search(advance)
     if request.count is None:
         broad = fit.bands.hwhms > survey.scales.spacing / 4
-        fit = fit.with_bands(
-            fit.bands[~broad | (np.abs(fit.bands.heights) > _TALL * judge.tallest)]
-        )
+        tall = np.abs(fit.bands.heights) > _TALL * judge.tallest
+        # Under a tall broad band there are no knots that could take the place of its shoulder.
+        hosts = fit.bands[broad & tall]
+        shoulder = np.abs(fit.bands.centers[:, None] - hosts.centers) < 2 * hosts.hwhms
+        fit = fit.with_bands(fit.bands[~broad | shoulder.any(axis=1)])
         fit = _with_rare_bands(fit, survey, tracks, drift.places, aligned[chosen])
     if not len(fit.bands):
         return Shared(fit, np.zeros((len(spectra), 0)))
