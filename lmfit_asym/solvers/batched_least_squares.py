@@ -26,6 +26,8 @@ _LAST_STEP = 1.0
 # Nor may it cross more than this share of the range between two bounds. Near one at which a
 # variable has no partial, any leap would seem to change nothing.
 _LAST_SHARE = 0.02
+# In noise variances: the gain of a hundredth of a standard error.
+_NO_GAIN = 1e-4
 # Iterations before a search that stays above its `worth` is given up.
 _PATIENCE = 6
 # These took the fewest evaluations on the maps of benchmarks/maps.py and on measured ones, by a
@@ -208,7 +210,9 @@ def _descend(task: Task, start: Array) -> Solutions:
 
         usable = np.isfinite(chisqr + curvature.sum(axis=1))
         converged = (np.abs(predicted) <= tolerance * size * variance) | (chisqr <= task.floor)
-        converged &= usable & ~fading
+        # A model may be steep at a bound, so the step onto one is always checked.
+        lands = (trial != x) & ((trial == variables.lower) | (trial == variables.upper))
+        converged &= usable & ~fading & ~(lands.any(axis=1) & (predicted > _NO_GAIN * variance))
         ended = converged | ~usable | (iteration == budget)
         if iteration >= _PATIENCE:
             ended |= chisqr - slack > task.worth

@@ -48,7 +48,9 @@ class User(Editor):
         for column in ("position", "fwhm", "area"):
             for name, tolerance in ((column, 1e-4), (column + "_stderr", 0.02)):
                 expected = la.band_table(ours)[name]
-                np.testing.assert_allclose(la.band_table(again)[name], expected, rtol=tolerance)
+                # The error of a held quantity is rounding.
+                found, least = la.band_table(again)[name], 1e-12 * np.nanmax(np.abs(expected))
+                np.testing.assert_allclose(found, expected, rtol=tolerance, atol=least)
 
 
 @pytest.fixture(scope="session")
