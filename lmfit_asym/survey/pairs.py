@@ -13,7 +13,9 @@ from .bands import SKEW, WILD_SKEW, Bands
 from .decomposition import Decomposition
 from .groups import overlapping_groups
 from .joint import JointFit
+from .knots import Scales
 from .normal_equations import Linearised
+from .plausibility import is_plausible
 
 # Bands are close up to about 1.8 full widths apart, which is this share of what overlaps at all.
 _CLOSE = 0.6
@@ -33,7 +35,7 @@ class Rivals(NamedTuple):
     sums: Array
 
 
-def with_best_pairs(fit: Decomposition) -> tuple[Decomposition, list[Rivals]]:
+def with_best_pairs(fit: Decomposition, scales: Scales) -> tuple[Decomposition, list[Rivals]]:
     """A skew that ran wild before its neighbour was found is free again."""
     rivals = []
     for group in overlapping_groups(fit.bands.centers, _CLOSE * fit.bands.hwhms, _MOST_TOGETHER):
@@ -41,11 +43,19 @@ def with_best_pairs(fit: Decomposition) -> tuple[Decomposition, list[Rivals]]:
             bands = fit.bands[group].bounded(SKEW, -WILD_SKEW, WILD_SKEW)
             _, baselines, y = fit.around(bands, bands)
             found = _minima(JointFit(baselines, y, group.size, fit.prior), bands)
+            # A shoulder that slips under its neighbour may fit better, but splits one line in two.
+            found = [at for at in found if _are_bands(fit.x, bands.at(at.values), scales)]
+            if not found:
+                continue
             good = [bands.at(at.values) for at in found if at.cost < found[0].cost + _AS_GOOD]
             sums = np.array([one.curves(baselines.x).sum(axis=1) for one in good])
             rivals.append(Rivals(good[0].centers, (baselines.x[0], baselines.x[-1]), sums))
             fit = fit.with_group(group, good[0])
     return fit, rivals
+
+
+def _are_bands(x: Array, bands: Bands, scales: Scales) -> bool:
+    return bool(is_plausible(x, bands, bands, scales, wings=False).all())
 
 
 def _minima(joint: JointFit, bands: Bands) -> list[Linearised]:

@@ -147,7 +147,7 @@ class Survey:
         else:
             if judge.exact and self.request.family.skewed:
                 # Where the shapes misfit, the lowest minimum is no truer than another.
-                fit, self.rivals = with_best_pairs(fit)
+                fit, self.rivals = with_best_pairs(fit, self.scales)
             fit, exact = self._settled(fit, judge) if len(fit.bands) else (fit, False)
         if not len(fit.bands):
             return fit
