@@ -58,12 +58,14 @@ def lone_spikes(spectra: Array) -> Mask:
     """Upward spikes in spectra (spectra, points), but for those that may be very sharp lines."""
     spikes = find_spikes(spectra)
     for row in np.flatnonzero(spikes.any(axis=1)):
-        y, marked = spectra[row], spikes[row].copy()
-        for start, stop in runs(marked):
-            spikes[row, start:stop] = not (
-                _has_wings(y, start, stop)
-                or (_has_shoulders(y, start, stop) and _is_coarse(y, marked))
-            )
+        y = spectra[row]
+        found = [run for run in runs(spikes[row]) if not _has_wings(y, *run)]
+        bare = [run for run in found if not _has_shoulders(y, *run)]
+        if len(bare) < len(found) and _is_coarse(y, spikes[row]):
+            found = bare
+        spikes[row] = False
+        for start, stop in found:
+            spikes[row, start:stop] = True
     return spikes
 
 

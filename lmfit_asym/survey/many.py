@@ -17,8 +17,8 @@ from ..signal.spikes import bridge_gaps
 from .bands import AMPLITUDE, CENTER, HWHM, SKEW, WILD_SKEW, Bands
 from .candidates import Candidates, find_candidates
 from .decomposition import Decomposition
+from .defects import lone_spikes
 from .finishing import Errors, standard_errors, without_idle_skew
-from .screening import lone_spikes
 from .significance import THRESHOLD
 from .spectrum import Request, Survey, white_noise
 from .tracks import Tracks, follow

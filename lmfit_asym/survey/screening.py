@@ -7,10 +7,8 @@ from scipy import ndimage
 
 from ..arrays import Array, Mask
 from ..noise import MAD_TO_DEVIATION
-from .defects import bad_points, lone_spikes, point_noise, runs
+from .defects import bad_points, point_noise, runs
 from .left_out import LeftOut
-
-__all__ = ["lone_spikes", "screen"]
 
 # What is this many times the noise, or the steps around it, is no chance.
 _CLEAR = 8.0

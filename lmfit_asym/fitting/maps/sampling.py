@@ -89,8 +89,7 @@ def with_noise(fitter: Fitter, source: Source) -> Job:
 def _level(noise: NoiseModel, sample: Residual) -> Array:
     x, residual, signal, weights, partials = sample
     weights = np.where(np.isnan(residual), 0.0, 1.0 if weights is None else weights)
-    fitted = 0 if partials is None else len(partials[:, :1])
-    return noise.levels(x, residual, signal, weights, fitted)
+    return noise.levels(x, residual, signal, weights, 0 if partials is None else len(partials))
 
 
 def build_for_map(build: Builder, y: Array, screening: Screening) -> tuple[Model, Parameters]:
