@@ -111,10 +111,10 @@ class Task(NamedTuple):
 
     def only(self, chosen: Indices) -> "Task":
         names = ("problems", "freedom", "floor", "worth", "variances", "frozen")
-        return self._replace(**{name: _taken(getattr(self, name), chosen) for name in names})
+        return self._replace(**{name: taken(getattr(self, name), chosen) for name in names})
 
 
-def _taken(array: Any, chosen: Indices) -> Any:
+def taken(array: Any, chosen: Indices) -> Any:
     """``array[chosen]``, with the problems last in memory."""
     return array.T.take(chosen, axis=-1).T
 
@@ -227,7 +227,7 @@ def _descend(task: Task, start: Array) -> Solutions:
                 break
             task = task.only(rows)
             x, trial, scale, length, damping, slack, predicted, chisqr, allowance, active = (
-                _taken(array, rows)
+                taken(array, rows)
                 for array in (
                     x, trial, scale, length, damping, slack, predicted, chisqr, allowance, active
                 )
@@ -254,7 +254,7 @@ def _descend(task: Task, start: Array) -> Solutions:
 
 
 def free_pivots(
-    variables: Variables, x: Array, gradient: Array, curvature: Array, held: Mask
+    variables: Variables, x: Array, gradient: Array, curvature: Array, held: Mask | np.bool_
 ) -> Array:
     return pivots_of(curvature, ~(held | pressed_on_bounds(x, -gradient, *variables[:2])))
 
@@ -314,7 +314,7 @@ def bounded_step(
         if not again.size:
             return trial, predicted
         places, x, reached, wanted, pivots, low, high = (
-            _taken(array, again) for array in (places, x, reached, wanted, pivots, low, high)
+            taken(array, again) for array in (places, x, reached, wanted, pivots, low, high)
         )
         allowed = np.minimum(np.maximum(wanted, low), high)
         shares = np.where(allowed != wanted, (allowed - reached) / (wanted - reached), np.inf)

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...extras import require
 from ...notes import Note
 from ...solvers import batched_algebra
+from .condensing import Condensed
 from .map_model import MapModel
 
 ENGINES = ("auto", "numpy", "numba")
@@ -53,6 +54,11 @@ class Engine(Protocol):
 
         See `batched_algebra`. `residuals` (n, points) is filled with ``data - model``.
         """
+
+    def condensed_products(
+        self, at: Evaluation, data: Condensed, rows: Indices, residuals: Array | None = None
+    ) -> Array:
+        """As `products`, for a model of bands alone; `residuals` is shaped like the targets."""
 
     def spread(self, at: Evaluation, scales: Array, kernel: Array) -> Array:
         """The same for the partials times `scales` (n, points), smoothed by `kernel`.
@@ -96,6 +102,34 @@ class NumpyEngine:
             if (weights := data.weights_of(rows[block])) is not None:
                 vectors *= weights[:, None]
             np.matmul(vectors, vectors.swapaxes(1, 2), out=products[block])
+        return products
+
+    def condensed_products(
+        self, at: Evaluation, data: Condensed, rows: Indices, residuals: Array | None = None
+    ) -> Array:
+        products = np.empty((rows.size, at.slots.size + 1, at.slots.size + 1))
+        stencils, slots = data.stencils[rows], len(self._model.terms.names)
+        for size in np.unique(data.sizes[stencils]):
+            alike = np.flatnonzero(data.sizes[stencils] == size)
+            for block in np.array_split(alike, 1 + alike.size * size // _BLOCK):
+                vectors = np.zeros((block.size, slots + 1, size))
+                nodes, arguments = data.nodes[stencils[block], :size], at.arguments[block].T
+                for k, band in enumerate(self._model.terms.bands):
+                    curve, *partials = band.shape.evaluate(
+                        nodes, *arguments[list(band.slots), :, None]
+                    )
+                    vectors[:, -1] -= band.sign * curve
+                    for slot, partial in zip(band.slots, partials, strict=True):
+                        vectors[:, slot] = np.where(
+                            at.present[block, k, None], band.sign * partial, 0
+                        )
+                mixings = data.mixings[stencils[block], : size * size].reshape(-1, size, size)
+                vectors = vectors[:, [*at.slots, -1]] @ mixings
+                vectors[:, -1] += data.targets[rows[block], :size]
+                if residuals is not None:
+                    residuals[block, :size] = vectors[:, -1]
+                products[block] = vectors @ vectors.swapaxes(1, 2)
+        products[:, -1, -1] += data.rest[rows]
         return products
 
     def spread(self, at: Evaluation, scales: Array, kernel: Array) -> Array:

@@ -20,10 +20,11 @@ from .estimates import Quantities, lost_parameters
 from .map_model import MapModel
 from .screening import Screened, Screening
 from .significance import Assessment
+from .skewed_groups import skewed_groups
 from .starts import Starts
 from .status import Status
 from .stepwise import StepwiseFit
-from .valleys import skewed_groups
+from .valleys import Valleys
 
 # Spectra are fitted so many at a time, which bounds the memory whatever the chunks are.
 _MOST_SPECTRA, _MOST_VALUES = 3000, 2 * 10**6
@@ -108,7 +109,8 @@ class Fitter:
         self._engine = make_engine(job.engine, self.model)
         with np.errstate(all="ignore"):
             self._starts = Starts(self.model, job.screening.weights)
-        self._groups = skewed_groups(self.model, job.model, job.params, job.engine)
+        groups = skewed_groups(self.model, job.model, job.params)
+        self._valleys = Valleys(self.model, groups, job.engine) if groups else None
         largest = max(self.model.x.size, (self.model.start.size + 1) ** 2)
         self.batch_size = min(_MOST_SPECTRA, max(1, _MOST_VALUES // largest))
 
@@ -134,7 +136,7 @@ class Fitter:
             return []
         with np.errstate(all="ignore"):
             equations = Equations(self.model, self._engine, data)
-            fits, found = StepwiseFit(equations, self._starts, [], None, ndata[rows]).run()
+            fits, found = StepwiseFit(equations, self._starts, None, None, ndata[rows]).run()
         chosen = np.flatnonzero(fits.converged & ~found.spiked)
         samples = []
         for k, row in zip(chosen, rows[chosen], strict=True):
@@ -167,7 +169,7 @@ class Fitter:
 
     def _fitted(self, data: Data, ndata: Indices) -> tuple[Equations, Solutions, Assessment]:
         noise, equations = self.job.noise, Equations(self.model, self._engine, data)
-        search = StepwiseFit(equations, self._starts, self._groups, noise, ndata)
+        search = StepwiseFit(equations, self._starts, self._valleys, noise, ndata)
         fits, found = search.run()
         if noise is None or not self.job.auto_weights:
             return equations, fits, found

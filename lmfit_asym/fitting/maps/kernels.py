@@ -57,6 +57,8 @@ WINGS: Any = None
 PROBE: Any = None
 # The wings are found to within this many points.
 _FINEST = 16
+# For so few points, finding them costs more than it saves.
+_FEW = 64
 
 
 def band(
@@ -70,7 +72,7 @@ def band(
     """
     loaded = LOAD(arguments, own)
     center, low, high, step = loaded[1], 0, size, TILE
-    while step >= _FINEST and low < high:
+    while step >= _FINEST and low < high and size > _FEW:
         length = min(step, high - low)
         for side in range(2):
             at = x[first + high - length] if side else x[first + low + length - 1]
@@ -137,6 +139,13 @@ def _add_four(
     sums[row, places[b + 1]] += s1
     sums[row, places[b + 2]] += s2
     sums[row, places[b + 3]] += s3
+
+
+def _mirror(sums: Array, products: Array, n: int) -> None:
+    for a in range(np.uintp(products.shape[1])):
+        for b in range(a):
+            products[n, a, b] = products[n, b, a] = sums[a, b]
+        products[n, a, a] = sums[a, a]
 
 
 def _convolve(work: Array, start: Any, scratch: Any, taps: Array, size: Any) -> None:
@@ -233,7 +242,66 @@ def normal_products(
                 if overlap:
                     _convolve(work, start, spare, taps, outputs)
             _add_products(work, starts, places, used, outputs, sums)
-        for a in range(np.uintp(count + 1)):
-            for b in range(a):
-                products[n, a, b] = products[n, b, a] = sums[a, b]
-            products[n, a, a] = sums[a, a]
+        _mirror(sums, products, n)
+
+
+def condensed_products(
+    formulas: Any,
+    sizes: Indices,
+    nodes: Array,
+    mixings: Array,
+    stencils: Indices,
+    targets: Array,
+    rest: Array,
+    rows: Indices,
+    bands: Indices,
+    signs: Array,
+    arguments: Array,
+    present: Mask,
+    slots: Indices,
+    work: Array,
+    products: Array,
+    residuals: Array,
+) -> None:
+    """`normal_products` for `condensing.Condensed` spectra, and a model of bands alone."""
+    count, residual = len(slots), work.size - 2 * STRIDE
+    starts, places = np.empty(count + 4, np.uintp), np.empty(count + 4, np.uintp)
+    sums = np.empty((count + 2, count + 2))
+    drawn, mixed = np.empty((count + 1) * TILE), np.empty((count + 1) * TILE)
+    for n in range(rows.size):
+        row = rows[n]
+        stencil = stencils[row]
+        size = sizes[stencil]
+        work[residual : residual + size] = 0.0
+        for k in range(len(bands)):
+            if present[n, k]:
+                formulas[bands[k, 0]](
+                    arguments.ctypes, (n * len(bands) + k) * arguments.shape[2], signs[k],
+                    nodes.ctypes, stencil * nodes.shape[1], work.ctypes, residual,
+                    bands[k, 1] * STRIDE, size,
+                )  # fmt: skip
+        used = 0
+        for k in range(count + 1):
+            if k == count or present[n, slots[k, 1]]:
+                source = np.uintp(residual if k == count else slots[k, 0] * STRIDE)
+                starts[used], places[used] = used * size, k
+                start = starts[used]
+                for i in range(np.uintp(size)):
+                    drawn[start + i] = work[source + i]
+                used += 1
+        np.dot(
+            drawn[: used * size].reshape(used, size),
+            mixings[stencil, : size * size].reshape(size, size),
+            mixed[: used * size].reshape(used, size),
+        )
+        last = starts[used - 1]
+        for i in range(np.uintp(size)):
+            mixed[last + i] += targets[row, i]
+        for i in range(np.uintp(size if residuals.size else 0)):
+            residuals[n, i] = mixed[last + i]
+        for k in range(used, used + 3):
+            starts[k], places[k] = last, count + 1
+        sums.fill(0.0)
+        sums[count, count] = rest[row]
+        _add_products(mixed, starts, places, used, np.uintp(size), sums)
+        _mirror(sums, products, n)

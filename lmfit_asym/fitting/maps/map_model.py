@@ -219,9 +219,13 @@ class MapModel:
         partials[:, linear] = self.basis
         return curve, partials[:, slots]
 
-    def partials(self, variables: Array) -> Array:
-        """(variables, points) for one spectrum; zero for the bands that are dropped."""
+    def partials(self, variables: Array, shift: float = 0.0) -> Array:
+        """(variables, points) for one spectrum, whose bands are moved by `shift`.
+
+        They are zero for the bands that are dropped.
+        """
         arguments, gradients = self.arguments.linearize(variables)
+        arguments[self.center_slots] += shift
         gradients[self.amplitude_slots[~self.present(variables[None])[0]]] = 0.0
         slots = np.flatnonzero(self.varying)
         return gradients[slots].T @ self.curves(arguments[None], slots)[1][0]

@@ -19,16 +19,15 @@ from .equations import Equations
 from .significance import SIGNIFICANT, Assessment, assess
 from .starts import Starts
 from .status import Loss, Status
-from .valleys import Group, Minima, at_lowest, local_minima, rivals
+from .valleys import Valleys
 
 # Tolerances, from each of these iterations on. Most first fits end within the tight one; trials
 # need only be compared; and the last fit of a spectrum gives up slowly on a flat valley.
 _FIRST = {0: TOLERANCE, 15: 5e-3}
 _TRIAL = {0: 1e-3, 4: 1e-2}
 _LAST = {0: TOLERANCE, 25: 5e-4, 60: 2e-3}
-# The first puts the baseline and the neighbours of a group of skewed bands in place. The group's
-# rival minima then start next to their end.
-_COARSE, _RIVAL = {0: 1e-3, 3: np.inf}, {0: 3e-3, 2: 1e-2}
+# Puts the other bands in place, before the groups of skewed ones are searched.
+_COARSE = {0: 1e-3, 3: np.inf}
 # In noise variances: below this gain of a band, noise makes several minima.
 _SECURE = 10 * SIGNIFICANT
 # A gain that comes from a linear model of the neighbours may be too high by this factor.
@@ -48,13 +47,13 @@ class StepwiseFit:
         self,
         equations: Equations,
         starts: Starts,
-        groups: list[Group],
+        valleys: Valleys | None,
         noise: NoiseModel | None,
         points: Indices,
     ) -> None:
         """`points` counts those of each spectrum that have weight."""
         self._equations, self._starts, self._noise = equations, starts, noise
-        self._groups = groups
+        self._valleys = valleys
         self._model = model = equations.model
         self._freedom = (points - model.start.size).astype(np.float64)
         self._y, self._all = equations.data.y, np.arange(points.size)
@@ -68,14 +67,11 @@ class StepwiseFit:
     def run(self) -> tuple[Solutions, Assessment]:
         self._first = self._starts.nearby(self._y)
         start, self._start_chisqr = self._equations.with_best_amplitudes(self._first, self._all)
-        minima, seen = [], np.ones_like(self._unsure)
-        if self._groups:
-            start = self._descend(start, self._all, _COARSE, local_noise=False).x
-            minima = local_minima(self._groups, self._equations, start, self._all)
+        seen = np.ones_like(self._unsure)
+        if self._valleys:
+            start = self._searched(self._valleys, start)
             seen = self._model.present(start)
-            start = self._equations.with_best_amplitudes(at_lowest(minima, start), self._all)[0]
         self._best, self._found = self._solve(start, self._all, _FIRST, local_noise=False)
-        self._try_rivals(minima, self._all)
         searched = self._best.chisqr.copy()
         self._uncross(self._all)
         self._add_bands(self._all)
@@ -85,9 +81,8 @@ class StepwiseFit:
         self._uncross(changed)
         self._add_bands(changed)
         is_new = (self._best.chisqr < searched) | (self._model.present(self._best.x) > seen).any(1)
-        if self._groups and (rows := np.flatnonzero(is_new)).size:
-            minima = local_minima(self._groups, self._equations, self._best.x[rows], rows)
-            self._try_rivals(minima, rows)
+        if self._valleys and (rows := np.flatnonzero(is_new)).size:
+            self._search_again(self._valleys, rows)
         self._drop_bands()
         self._uncross(self._all)
         self._polish()
@@ -126,12 +121,23 @@ class StepwiseFit:
         fits = self._descend(start, rows, tolerances, **options)
         return fits, self._assess(fits, rows)
 
-    def _try_rivals(self, minima: list[Minima], searched: Indices) -> None:
-        for start, rows in rivals(minima, self._best.x, searched):
-            fits = self._descend(start, rows, _RIVAL)
-            if (lower := fits.chisqr < self._best.chisqr[rows]).any():
-                fits, rows = fits.take(lower), rows[lower]
-                self._keep_better(fits, self._assess(fits, rows), rows)
+    def _searched(self, valleys: Valleys, start: Array) -> Array:
+        """A start for every spectrum, with each group of skewed bands at its lowest minimum."""
+        equations, rows = self._equations, self._all
+        if valleys.hold_all_bands:
+            placed = valleys.improved(equations, start, rows, search=False)
+        else:
+            placed = self._descend(start, rows, _COARSE, local_noise=False).x
+        lowest = valleys.improved(equations, placed, rows, search=True)
+        lowest, chisqr = equations.with_best_amplitudes(lowest, rows)
+        return np.where((chisqr <= self._start_chisqr)[:, None], lowest, start)
+
+    def _search_again(self, valleys: Valleys, rows: Indices) -> None:
+        x = self._best.x[rows]
+        lowest = valleys.improved(self._equations, x, rows, search=True)
+        if (rows := rows[moved := valleys.differ(lowest, x)]).size:
+            start = self._equations.with_best_amplitudes(lowest[moved], rows)[0]
+            self._keep_better(*self._solve(start, rows, _TRIAL), rows)
 
     def _adopt(self, fits: Solutions, found: Assessment, rows: Indices, wins: Mask) -> None:
         self._best.put(rows[wins], fits, wins)
