@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Mask
+from ...arrays import Array, Indices, Mask
 from ...noise import NoiseModel
 from ...results.checks import MOST_DRIFT
 from ...solvers.batched_algebra import diagonal, pivots_of
@@ -20,6 +20,8 @@ _ILL_CONDITIONED = 1e9
 # simulated fits that drifted too far, 11 had errors between the two.
 _LOOSE = 0.08
 _POWER_ITERATIONS = 20
+# Matrices of this many values together stay in the processor's cache.
+_BLOCK = 65536
 
 
 class Covariances(NamedTuple):
@@ -68,7 +70,10 @@ def under_noise(
     spread = equations.spread(
         fits.x, sigma if weights is None else sigma * weights**2, noise.kernel
     )
-    return unit @ (spread * noise.widening**2) @ unit
+    for block in _blocks(np.arange(len(unit)), unit):
+        own = slice(block[0], block[-1] + 1)
+        np.matmul(unit[own] @ (spread[own] * noise.widening**2), unit[own], out=spread[own])
+    return spread
 
 
 def error_drifts(equations: Equations, fits: Solutions, unit: Array, covariance: Array) -> Array:
@@ -82,16 +87,9 @@ def error_drifts(equations: Equations, fits: Solutions, unit: Array, covariance:
     rows = np.flatnonzero((sizes & (errors > _LOOSE * np.abs(fits.x))).any(axis=1))
     if not rows.size:
         return drifts
-    errors, matrices, x = errors[rows] * (unit[rows] > 0), covariance[rows], fits.x[rows]
-    scales = 1 / np.where(errors > 0, errors, np.inf)
-    # The loosest direction by power iteration, from the variable that is most correlated.
-    correlations = matrices * scales[:, None] * scales[..., None]
-    direction = correlations[np.arange(rows.size), (correlations**2).sum(axis=2).argmax(axis=1)]
-    for _ in range(_POWER_ITERATIONS):
-        direction = (correlations @ direction[..., None])[..., 0]
-        spread = np.linalg.norm(direction, axis=1, keepdims=True)
-        direction /= spread
-    step = 2 * np.sqrt(spread) * direction * errors * ~model.coefficients
+    x, blocks = fits.x[rows], _blocks(rows, covariance)
+    step = np.vstack([_loosest(covariance[own], errors[own] * (unit[own] > 0)) for own in blocks])
+    step *= 2 * ~model.coefficients
     lowest = step_floor(x, limits.lower, limits.positive)
     for points in (x - step, x + step):
         # All that is reported is whether the drift is too large.
@@ -103,3 +101,23 @@ def error_drifts(equations: Equations, fits: Solutions, unit: Array, covariance:
         drift = np.exp(np.nan_to_num(changes, nan=np.inf).max(axis=1) / 2)
         drifts[own] = np.maximum(drifts[own], drift)
     return drifts
+
+
+def _blocks(rows: Indices, matrices: Array) -> list[Indices]:
+    size = max(1, _BLOCK // matrices[0].size)
+    return [rows[first : first + size] for first in range(0, rows.size, size)]
+
+
+def _loosest(covariance: Array, errors: Array) -> Array:
+    """One standard error along the direction in which the variables are most correlated."""
+    scales = 1 / np.where(errors > 0, errors, np.inf)
+    correlations = covariance * scales[:, None]
+    correlations *= scales[..., None]
+    # By power iteration, from the variable that is most correlated.
+    first = np.einsum("kij,kij->ki", correlations, correlations).argmax(axis=1)
+    direction = correlations[np.arange(first.size), first, :, None]
+    # It grows by at most the number of variables each time, so it cannot overflow.
+    for _ in range(_POWER_ITERATIONS):
+        before, direction = direction, correlations @ direction
+    lengths = np.linalg.norm(direction, axis=1)
+    return np.sqrt(lengths / np.linalg.norm(before, axis=1)) * direction[..., 0] / lengths * errors

@@ -192,7 +192,8 @@ class Fitter:
             sigma = noise.sigma(self.model.x, found.residuals, equations.data.weights)
             return under_noise(equations, fits, unit, noise, sigma)
         covariance = under_noise(equations, fits, unit, noise, found.sigma)
-        return covariance * (found.levels / job.typical_level)[:, None, None]
+        covariance *= (found.levels / job.typical_level)[:, None, None]
+        return covariance
 
     def _fill(self, outcome: Outcome, screened: Screened) -> None:
         model = self.model

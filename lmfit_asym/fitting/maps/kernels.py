@@ -19,8 +19,8 @@ _LOG2_E = 1 / math.log(2)
 # Adding this rounds to a whole number, which then stands in the low bits.
 _ROUNDER = 1.5 * 2.0**52
 _SERIES = tuple(math.log(2) ** power / math.factorial(power) for power in range(13))
-# Below this the exponential counts as zero, at 4e-18 of a band's height.
-_SMALLEST, _LARGEST = -40.0, 709.0
+# Below this the exponential counts as zero, at 1e-13 of a band's height.
+_SMALLEST, _LARGEST = -30.0, 709.0
 
 
 def exp(x: float) -> float:
@@ -141,6 +141,16 @@ def _add_four(
     sums[row, places[b + 3]] += s3
 
 
+def _is_zero(work: Array, start: Any, size: Any) -> bool:
+    """Far from their band, the partials of a Gaussian or of a skew are."""
+    if work[start] != 0 or work[start + size - np.uintp(1)] != 0:
+        return False
+    others = 0
+    for i in range(size):
+        others += work[start + i] != 0
+    return others == 0
+
+
 def _mirror(sums: Array, products: Array, n: int) -> None:
     for a in range(np.uintp(products.shape[1])):
         for b in range(a):
@@ -225,7 +235,7 @@ def normal_products(
                 if owner < 0 and supports[curve, 0] < stop and supports[curve, 1] > tile:
                     for i in range(size if n == 0 or overwritten else np.uintp(0)):
                         work[start + i] = basis[curve, first + i]
-                elif owner < 0 or not present[n, owner]:
+                elif owner < 0 or not present[n, owner] or _is_zero(work, start, size):
                     continue
                 starts[used], places[used] = start, k
                 used += 1

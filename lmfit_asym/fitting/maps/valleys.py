@@ -104,9 +104,9 @@ class Family:
         points, met = dips(task.only(rows), nearest.take(rows), walks)
         if not (rows := rows[met]).size:
             return nearest.x
-        fits = batched_least_squares(task.only(rows), points[met])
-        wins = fits.chisqr < (nearest.chisqr * (1 - _LOWER / task.freedom))[rows]
-        wins &= is_resolved(placings[rows], *self._outlines(fits.x))
+        worth = nearest.chisqr * (1 - _LOWER / task.freedom)
+        fits = batched_least_squares(task._replace(worth=worth).only(rows), points[met])
+        wins = (fits.chisqr < worth[rows]) & is_resolved(placings[rows], *self._outlines(fits.x))
         by_depth = np.flatnonzero(wins)[np.argsort(fits.chisqr[wins], kind="stable")]
         rows, first = np.unique(rows[by_depth], return_index=True)
         if rows.size:
