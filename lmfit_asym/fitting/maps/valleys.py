@@ -32,6 +32,9 @@ _COARSE, _CLOSE, _WITHOUT = (
 _LOWER = 0.01
 # A group's few nodes tell its noise poorly, so that of the whole spectrum counts as so many more.
 _BORROWED = 15
+# A group that leaves this many times the spectrum's mean noise is fitted from other starts too.
+# One of those must then gain this many noise variances, more than a band split by noise does.
+_MISFIT, _GAIN = 5.0, SIGNIFICANT / 2
 
 
 class Family:
@@ -40,6 +43,7 @@ class Family:
     def __init__(self, whole: MapModel, groups: AlikeGroups, engine: str) -> None:
         self._part = part = groups.part
         self._engine, self._columns = make_engine(engine, part), groups.columns
+        self._given = whole.start[groups.columns]
         self._condenser = Condenser(whole, groups.members)
         skews, scales = zip(*(skew_of(part, k) for k in range(len(part.bands))), strict=True)
         #: (bands, 2): the variables that are amplitude and skew.
@@ -69,7 +73,9 @@ class Family:
         equations = CondensedEquations(self._part, self._engine, condensed, start)
         task = equations.task(np.arange(chosen.size), freedom, _CLOSE if search else _COARSE)
         points[chosen] = (
-            self._lowest(task, start, placings) if search else self._placed(task, start)
+            self._lowest(task, start, placings)
+            if search
+            else self._placed(task, start, placings, variances[chosen])
         )
         x[:, self._columns] = points.reshape(len(self._columns), len(x), -1).swapaxes(0, 1)
 
@@ -77,17 +83,41 @@ class Family:
         part, arguments = self._part, self._part.arguments.values(points)
         return arguments[:, part.center_slots], part.half_widths(arguments), part.present(points)
 
-    def _placed(self, task: Task, start: Array) -> Array:
+    def _placed(self, task: Task, start: Array, placings: Array, variances: Array) -> Array:
         # No band is dropped as faint yet: the misfit would be taken for noise.
         task = task._replace(variances=np.zeros(start.shape))
         fits = batched_least_squares(task, start)
-        # A band that starts beside its place may reach it with an extreme skew, and stay so.
-        if (again := np.flatnonzero(self._part.strained(fits.x).any(axis=1))).size:
-            centers = self._part.variables_in(self._part.center_slots)
-            other = batched_least_squares(task.only(again), np.where(centers, fits.x, start)[again])
-            wins = other.chisqr < fits.chisqr[again]
-            fits.put(again[wins], other, wins)
+        # A band that starts beside its place, or too wide, makes up for it by an extreme skew.
+        doubtful = self._part.strained(fits.x).any(axis=1)
+        doubtful |= fits.chisqr > _MISFIT * variances * task.freedom
+        if (rows := np.flatnonzero(doubtful)).size:
+            given = self._given[placings[rows, 0].astype(np.intp)]
+            starts = self._other_starts(given, start[rows], fits.x[rows])
+            rows = np.tile(rows, len(starts) // rows.size)
+            worth = fits.chisqr / (1 + _GAIN / task.freedom)
+            rows, points = self._better(task._replace(worth=worth), rows, starts, placings)
+            fits.x[rows] = points
         return fits.x
+
+    def _other_starts(self, given: Array, start: Array, fitted: Array) -> Array:
+        """The given bands at the places of each of these; as wide as given, and half as wide."""
+        part, amplitudes = self._part, self._leaders[:, 0]
+        centers = part.variables_in(part.center_slots)
+        starts = np.array([np.where(centers, own, given) for own in (given, start, fitted)])
+        totals = np.abs([start[:, amplitudes], given[:, amplitudes]]).sum(axis=2, keepdims=True)
+        starts[..., amplitudes] *= totals[0] / totals[1]
+        return np.vstack([*starts, *np.where(part.widths, starts / 2, starts)])
+
+    def _better(
+        self, task: Task, rows: Indices, starts: Array, placings: Array
+    ) -> tuple[Indices, Array]:
+        """Fit these `rows`, which repeat. Gives those that end below their worth, and where."""
+        fits = batched_least_squares(task.only(rows), starts)
+        wins = fits.chisqr < task.worth[rows]
+        wins &= is_resolved(placings[rows], *self._outlines(fits.x))
+        by_depth = np.flatnonzero(wins)[np.argsort(fits.chisqr[wins], kind="stable")]
+        rows, first = np.unique(rows[by_depth], return_index=True)
+        return rows, fits.x[by_depth[first]]
 
     def _lowest(self, task: Task, start: Array, placings: Array) -> Array:
         """Of the nearest minima, and those that walks from them lead to."""
@@ -105,14 +135,11 @@ class Family:
         if not (rows := rows[met]).size:
             return nearest.x
         worth = nearest.chisqr * (1 - _LOWER / task.freedom)
-        fits = batched_least_squares(task._replace(worth=worth).only(rows), points[met])
-        wins = (fits.chisqr < worth[rows]) & is_resolved(placings[rows], *self._outlines(fits.x))
-        by_depth = np.flatnonzero(wins)[np.argsort(fits.chisqr[wins], kind="stable")]
-        rows, first = np.unique(rows[by_depth], return_index=True)
+        rows, points = self._better(task._replace(worth=worth), rows, points[met], placings)
         if rows.size:
             # Where a band may be absent, the lowest minimum is often its neighbour split in two.
             needed = self._need(task.only(rows), nearest.take(rows), lower[rows].T) > SIGNIFICANT
-            nearest.x[rows[needed]] = fits.x[by_depth[first[needed]]]
+            nearest.x[rows[needed]] = points[needed]
         return nearest.x
 
     def _walks(self, fits: Solutions, centers: Array, rows: Indices, bands: Indices) -> Walks:
