@@ -26,7 +26,7 @@ _SIZES = (40, 64, 96, 160)
 # combination of a Korepanov pair's partials is then interpolated to a few percent.
 _GAP, _FLANK = 0.75, 1.5
 # With gaps this many times wider, a fit can hide a band's misfit between the nodes.
-_SLACK = 1.6
+_SLACK = 2.0
 # The scale, over half the distance between a group's outer half-height points.
 _SCALE = 1.2
 # Spectra share nodes if their scales are within this factor, and their middles within this share.

@@ -88,6 +88,7 @@ class Family:
         task = task._replace(variances=np.zeros(start.shape))
         fits = batched_least_squares(task, start)
         # A band that starts beside its place, or too wide, makes up for it by an extreme skew.
+        fits.chisqr[~is_resolved(placings, *self._outlines(fits.x))] = np.inf
         doubtful = self._part.strained(fits.x).any(axis=1)
         doubtful |= fits.chisqr > _MISFIT * variances * task.freedom
         if (rows := np.flatnonzero(doubtful)).size:
