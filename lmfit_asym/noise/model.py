@@ -109,8 +109,7 @@ class NoiseModel:
         if self.law == "even" or not first > 0:
             return np.full(np.shape(signal), first)
         if self.law == "linear":
-            variance = np.array(signal, dtype=np.float64)
-            variance -= low
+            variance = np.asarray(np.subtract(signal, low, dtype=np.float64))
             variance *= self.gain
             variance += first
             return np.maximum(variance, min(first, last), out=variance)

@@ -5,11 +5,14 @@ would make a result depend on where the chunks end.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import orth
 
 from ...arrays import Array, Indices, Mask
+from ...solvers.batched_least_squares import Variables
+from ...solvers.bounds import step_floor
 from .map_model import OVERLAP, MapModel
 
 # In half widths: a first search goes this far; a match this far away counts half, so that a
@@ -22,6 +25,30 @@ _MOST_SHIFTS = 200
 _STRETCHED_CREDIT = 0.9
 # Candidates of this credit are tried first. Most matches are so good that no other could win.
 _LIKELY_CREDIT = 0.8
+# A lone band steps on from its match, unchecked, if its cosine with the spectrum is this high.
+_CLOSE = 0.95
+# As a share of a variable's scale, for derivatives by differences.
+_NUDGE = 1e-5
+
+
+class FirstSteps(NamedTuple):
+    """The Gauss-Newton step from a candidate is a filter too. It spares the fit an evaluation."""
+
+    limits: Variables
+    columns: Indices
+    #: (candidates, points, columns): the step, times the candidate's score.
+    filters: Array
+
+    def take(self, variables: Array, y: Array, best: Indices, scores: Array, close: Mask) -> None:
+        lower, upper = (bound[self.columns] for bound in self.limits[:2])
+        close = close & (best < len(self.filters))
+        steps = np.zeros((len(y), self.columns.size))
+        for candidate in np.flatnonzero(np.bincount(best[close])):
+            rows = np.flatnonzero(close & (best == candidate))
+            steps[rows] = y[rows] @ self.filters[candidate] / scores[rows, None]
+        start = variables[:, self.columns]
+        lowest = step_floor(start, lower, self.limits.positive[self.columns])
+        variables[:, self.columns] = np.clip(start + steps, lowest, upper)
 
 
 class MatchedFilters:
@@ -72,6 +99,9 @@ class MatchedFilters:
         self._window = slice(*np.searchsorted(model.x, ends))
         self._weights = starts.weights[self._window]
         ignored, filters = self._made(starts, members, model.arguments.values(bounded))
+        self._first_steps = None
+        if len(members) == 1 and not wide and model.is_fast:
+            self._first_steps = self._stepping(starts, members[0], bounded[: self._likely])
         filters = np.hstack([ignored, filters * self._credits]) * self._weights[:, None]
         self._ignored = ignored.shape[1]
         self._first, self._rest = np.hsplit(filters, [self._ignored + self._likely])
@@ -101,22 +131,41 @@ class MatchedFilters:
         norms = np.linalg.norm(patterns, axis=0)
         return ignored, patterns / np.where(norms > 0, norms, np.inf)
 
+    def _stepping(self, starts: "Starts", band: int, candidates: Array) -> "FirstSteps":
+        model, limits = starts.model, starts.model.variables
+        scales = limits.upper - limits.lower
+        scales[self._moved] = starts.hwhm[band]
+        own = model.band_feeds[band] & (model.band_feeds.sum(axis=0) == 1) & ~model.linear
+        columns = np.flatnonzero(own & np.isfinite(scales))
+        nudges = _NUDGE * scales[columns]
+        nudged = np.tile(candidates, (1 + columns.size, 1, 1))
+        nudged[1 + np.arange(columns.size), :, columns] += nudges[:, None]
+        patterns = self._made(starts, [band], model.arguments.values(nudged.reshape(-1, own.size)))[
+            1
+        ]
+        patterns = patterns.T.reshape(len(nudged), len(candidates), -1)
+        filters = np.linalg.pinv((patterns[1:] - patterns[0]).swapaxes(0, 1), rcond=1e-3)
+        return FirstSteps(limits, columns, filters * nudges * self._weights[:, None])
+
     def place(self, variables: Array, y: Array) -> Array:
         """Put the best matches to `y` into `variables`, and give their gains in chi-square."""
         y = y[:, self._window]
         taken, scores = np.hsplit(y @ self._first, [self._ignored])
         best, score = self._best(scores)
+        # No filter can score more than all that is left of the spectrum.
+        weighted = y if (self._weights == 1).all() else y * self._weights
+        left = np.einsum("ij,ij->i", weighted, weighted) * (1 + 1e-12)
+        left -= np.einsum("ij,ij->i", taken, taken)
         if self._rest.size:
-            # No filter can score more than all that is left of the spectrum.
-            weighted = y if (self._weights == 1).all() else y * self._weights
-            left = np.einsum("ij,ij->i", weighted, weighted) * (1 + 1e-12)
-            left -= np.einsum("ij,ij->i", taken, taken)
             rows = np.flatnonzero(np.maximum(score, 0.0) ** 2 <= _LIKELY_CREDIT**2 * left)
             other, its_score = self._best(y[rows] @ self._rest)
             wins = its_score > score[rows]
             best[rows[wins]], score[rows[wins]] = self._likely + other[wins], its_score[wins]
         variables[:, self._moved] = self._candidates[best]
-        return np.maximum(score / self._credits[best], 0.0) ** 2
+        score = np.maximum(score / self._credits[best], 0.0)
+        if self._first_steps is not None:
+            self._first_steps.take(variables, y, best, score, score > _CLOSE * np.sqrt(left))
+        return score**2
 
     def _best(self, scores: Array) -> tuple[Indices, Array]:
         scores = np.abs(scores) if self._either_sign else scores
