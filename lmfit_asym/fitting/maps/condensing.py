@@ -35,6 +35,8 @@ _SCALE_STEP, _MIDDLE_STEP = 1.6, 0.6
 _NEIGHBOURS = 6
 # As a share of the curvature. Nodes may outnumber the points, or lie beyond them.
 _RIDGE = 1e-10
+# Stencils are kept for so many points in all; each point takes about a kilobyte.
+_CACHED_POINTS = 50_000
 
 
 class Stencil(NamedTuple):
@@ -50,9 +52,10 @@ class Stencil(NamedTuple):
 class Condensed(NamedTuple):
     """n problems, each one group in one spectrum. Rows are filled up with zeros."""
 
-    #: For each stencil: its number of nodes, the nodes, and its flattened `mixing`.
+    #: For each stencil: its number of nodes, the nodes, and where its `mixing` starts in `mixings`.
     sizes: Indices
     nodes: Array
+    offsets: Indices
     mixings: Array
     #: (n,): the stencil of each problem.
     stencils: Indices
@@ -60,10 +63,6 @@ class Condensed(NamedTuple):
     targets: Array
     #: (n,): the part of chi-square that the group cannot change.
     rest: Array
-
-    def mixing(self, stencil: int) -> Array:
-        size = self.sizes[stencil]
-        return self.mixings[stencil, : size * size].reshape(size, size)
 
 
 class Condenser:
@@ -73,8 +72,8 @@ class Condenser:
         """`groups` has a row of bands for each."""
         self._model, self._groups = model, groups
         self._given = _extent(model.centers[self._groups], model.hwhm[self._groups], True)
-        self._frame = lru_cache(maxsize=8 * len(groups))(self._curves)
-        self._stencil = lru_cache(maxsize=8 * len(groups))(self._weighted)
+        cached = lru_cache(maxsize=max(1, _CACHED_POINTS // model.x.size))
+        self._frame, self._stencil = cached(self._curves), cached(self._weighted)
 
     def placings(self, groups: Indices, centers: Array, hwhm: Array, present: Mask) -> Array:
         """For bands (n, members): their group, middle, scale and number of nodes, as columns.
@@ -99,16 +98,18 @@ class Condenser:
         alike: dict[tuple[tuple[float, ...], bytes], list[int]] = {}
         for k, (placing, row) in enumerate(zip(placings.tolist(), rows.tolist(), strict=True)):
             alike.setdefault((tuple(placing), patterns[row % len(patterns)]), []).append(k)
-        count, most = len(alike), int(placings[:, -1].max())
+        sizes = np.array([placing[-1] for placing, _ in alike], dtype=np.intp)
+        offsets = np.cumsum(sizes**2) - sizes**2
         found = Condensed(
-            np.empty(count, np.intp), np.zeros((count, most)), np.zeros((count, most * most)),
-            np.empty(rows.size, np.intp), np.zeros((rows.size, most)), np.zeros(rows.size),
+            sizes, np.zeros((sizes.size, sizes.max())), offsets, np.empty(sizes @ sizes),
+            np.empty(rows.size, np.intp), np.zeros((rows.size, sizes.max())), np.zeros(rows.size),
         )  # fmt: skip
         ranks = np.empty(rows.size)
         for k, (key, problems) in enumerate(alike.items()):
             stencil = self._stencil(*key)
-            found.sizes[k] = size = stencil.nodes.size
-            found.nodes[k, :size], found.mixing(k)[:] = stencil.nodes, stencil.mixing
+            size = stencil.nodes.size
+            found.nodes[k, :size] = stencil.nodes
+            found.mixings[offsets[k] :][: size * size] = stencil.mixing.ravel()
             found.stencils[problems], ranks[problems] = k, stencil.rank
             found.targets[problems, :size] = residuals[rows[problems]] @ stencil.gathering
         return found, ranks
@@ -136,6 +137,9 @@ class Condenser:
         scales = normal.diagonal().copy()
         scales[-size:] = scales[-size:].max()
         normal += np.diag(np.where(scales > 0, _RIDGE * scales, 1.0))
+        if not np.isfinite(normal).all():
+            # Nothing then moves the group, and it is left to the fit of all bands.
+            return Stencil(nodes, np.zeros((size, size)), np.zeros((curves.shape[1], size)), 0.0)
         lower = cholesky(normal, lower=True, check_finite=False)
         last = solve_triangular(lower.T, np.eye(len(lower))[:, -size:], check_finite=False)
         basis = last.T @ curves

@@ -6,6 +6,7 @@ Everything else, from start values to error bars, is shared between them.
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import convolve1d
 
 from ...arrays import Array, Indices, Mask
@@ -111,6 +112,7 @@ class NumpyEngine:
         stencils, slots = data.stencils[rows], len(self._model.terms.names)
         for size in np.unique(data.sizes[stencils]):
             alike = np.flatnonzero(data.sizes[stencils] == size)
+            stretches = sliding_window_view(data.mixings, size * size)
             for block in np.array_split(alike, 1 + alike.size * size // _BLOCK):
                 vectors = np.zeros((block.size, slots + 1, size))
                 nodes, arguments = data.nodes[stencils[block], :size], at.arguments[block].T
@@ -123,7 +125,7 @@ class NumpyEngine:
                         vectors[:, slot] = np.where(
                             at.present[block, k, None], band.sign * partial, 0
                         )
-                mixings = data.mixings[stencils[block], : size * size].reshape(-1, size, size)
+                mixings = stretches[data.offsets[stencils[block]]].reshape(-1, size, size)
                 vectors = vectors[:, [*at.slots, -1]] @ mixings
                 vectors[:, -1] += data.targets[rows[block], :size]
                 if residuals is not None:

@@ -259,6 +259,7 @@ def condensed_products(
     formulas: Any,
     sizes: Indices,
     nodes: Array,
+    offsets: Indices,
     mixings: Array,
     stencils: Indices,
     targets: Array,
@@ -301,7 +302,7 @@ def condensed_products(
                 used += 1
         np.dot(
             drawn[: used * size].reshape(used, size),
-            mixings[stencil, : size * size].reshape(size, size),
+            mixings[offsets[stencil] :][: size * size].reshape(size, size),
             mixed[: used * size].reshape(used, size),
         )
         last = starts[used - 1]

@@ -47,11 +47,12 @@ def _compiled_kernels(formulas: Any) -> list[Any]:
 
 @cache
 def _condensed_kernel(formulas: Any) -> Any:
+    """Few maps need it, so it is compiled apart."""
     index = numba.intp
     types = (
-        formulas, _given(1, index), _given(2), _given(2), _given(1, index), _given(2), _given(1),
-        _given(1, index), _given(2, index), _given(1), _given(3), _given(2, numba.boolean),
-        _given(2, index), _filled(1), _filled(3), _filled(2),
+        formulas, _given(1, index), _given(2), _given(1, index), _given(1), _given(1, index),
+        _given(2), _given(1), _given(1, index), _given(2, index), _given(1), _given(3),
+        _given(2, numba.boolean), _given(2, index), _filled(1), _filled(3), _filled(2),
     )  # fmt: skip
     return compiled_kernel(kernels.condensed_products, numba.void(*types))
 

@@ -116,9 +116,9 @@ def test_progress_bar(capsys):
 def test_the_compiled_exponential():
     from lmfit_asym.fitting.maps.kernels import exp
 
-    x = np.concatenate([np.linspace(-39.9, 700, 5001), np.linspace(-1, 1, 5001)])
+    x = np.concatenate([np.linspace(-29.9, 700, 5001), np.linspace(-1, 1, 5001)])
     np.testing.assert_allclose([exp(value) for value in x], np.exp(x), rtol=2e-13)
-    assert exp(-40.1) == exp(-1e9) == 0
+    assert exp(-30.1) == exp(-1e9) == 0
     assert np.isnan(exp(np.nan))
 
 

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from fitting.maps.synthetic import assert_same
-from lmfit.models import LinearModel
+from lmfit.models import LinearModel, QuadraticModel
 
-from lmfit_asym import KorepanovModel, fit, fit_map
+from lmfit_asym import KorepanovModel, StancikModel, fit, fit_map
 from lmfit_asym.fitting.maps import fitter
+from lmfit_asym.fitting.maps.map_model import MapModel
+from lmfit_asym.fitting.maps.skewed_groups import skew_of, skewed_groups
 
 X = np.linspace(900, 1200, 220)
 A, B = KorepanovModel(prefix="a_"), KorepanovModel(prefix="b_")
@@ -76,3 +78,62 @@ def test_a_weak_band_is_not_given_up_for_an_extreme_skew_of_its_neighbour():
     misses = np.abs(result.values["a_area"] - 16.7e3) / result.stderr["a_area"]
     # Where noise hides the weak band, nothing can tell; a rule blind to the skew fails in half.
     assert np.mean(misses > 4) < 0.35
+
+
+def two_pairs(count):
+    """The pair, and the same 300 further on; Poisson counts on a curved background."""
+    x = np.linspace(900, 1500, 440)
+    model = MODEL + KorepanovModel(prefix="c_") + KorepanovModel(prefix="d_")
+    model += QuadraticModel(prefix="bow_")
+    params = model.make_params(**{name: p.value for name, p in PARAMS.items() if p.vary})
+    for copy, name in ("ca", "db"):
+        for root, offset in (("amplitude", 0), ("center", 300), ("sigma", 0)):
+            params[f"{copy}_{root}"].set(params[f"{name}_{root}"].value + offset)
+    params["bow_a"].set(1e-3)
+    params["bow_b"].set(0, vary=False)
+    params["bow_c"].set(0, vary=False)
+    y = np.random.default_rng(1).poisson(model.eval(params, x=x), (count, x.size))
+    return model, params, x, y.astype(float)
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [
+        ("d_fraction", {"value": 0.9, "vary": False}),
+        ("d_sigma", {"value": 8.6, "min": 8.5, "max": 9}),
+        ("d_sigma", {"expr": "1.2 * c_sigma"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::lmfit_asym.FitWarning")
+def test_each_group_is_searched_under_its_own_limits(name, limit):
+    model, params, x, y = two_pairs(6)
+    whole = MapModel(model, params, x)
+    assert [len(alike.members) for alike in skewed_groups(whole, model, params)] == [2]
+    params[name].set(**limit)
+    whole = MapModel(model, params, x)
+    assert [len(alike.members) for alike in skewed_groups(whole, model, params)] == [1, 1]
+    singles = np.array([fit(model, row, params, x=x).chisqr for row in y])
+    assert (fit_map(model, y, params, x=x).chisqr < 1.001 * singles).all()
+
+
+@pytest.mark.filterwarnings("ignore::lmfit_asym.FitWarning")
+def test_start_widths_twice_too_large_do_no_harm():
+    model, params, x, y = two_pairs(40)
+    careful = fit_map(model, y, params, x=x, engine="numba")
+    for prefix in "abcd":
+        params[f"{prefix}_sigma"].value *= 2
+    rough = fit_map(model, y, params, x=x, engine="numba")
+    assert (rough.chisqr < 1.005 * careful.chisqr).all()
+
+
+@pytest.mark.parametrize("kind", [KorepanovModel, StancikModel])
+def test_a_step_of_skew_moves_the_mean_up_whatever_the_shape(kind):
+    model = kind()
+    params = model.make_params(amplitude=1, center=1050, sigma=8)
+    params["asymmetry"].value = 0.1 * skew_of(MapModel(model, params, X), 0)[1]
+    near = np.abs(X - 1050) < 30
+    means = [
+        np.average(X[near], weights=model.eval(params, x=X[near], **own))
+        for own in ({"asymmetry": 0}, {})
+    ]
+    assert means[1] > means[0] + 0.05
