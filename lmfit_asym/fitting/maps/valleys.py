@@ -158,12 +158,13 @@ class Family:
         )
 
     def _need(self, task: Task, fits: Solutions, bands: Indices) -> Array:
-        """The least rise, in noise variances, without one of these bands (k, n)."""
+        """The least rise, in noise variances, without one of these bands (k, n) that may go."""
         origins = np.tile(np.arange(bands.shape[1]), len(bands))
-        start = fits.x[origins]
-        start[np.arange(origins.size), self._leaders[bands.ravel(), 0]] = 0.0
+        start, amplitudes = fits.x[origins], self._leaders[bands.ravel(), 0]
+        start[np.arange(origins.size), amplitudes] = 0.0
         without = batched_least_squares(task._replace(tolerances=_WITHOUT).only(origins), start)
-        return (without.chisqr.reshape(bands.shape).min(axis=0) / fits.chisqr - 1) * task.freedom
+        chisqr = np.where(task.variables.optional[amplitudes], without.chisqr, np.inf)
+        return (chisqr.reshape(bands.shape).min(axis=0) / fits.chisqr - 1) * task.freedom
 
 
 class Valleys:

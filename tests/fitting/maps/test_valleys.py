@@ -59,6 +59,13 @@ def test_dips_under_weights_and_a_held_quantity_are_searched_too(searched):
     np.testing.assert_allclose(dips.chisqr, 4 * searched.chisqr, rtol=1e-3)
 
 
+@pytest.mark.parametrize("name", ["b_amplitude", "b_area"])
+def test_a_band_that_must_stay_is_searched_too(searched, name):
+    params = PARAMS.copy()
+    params[name].set(value=2e4, min=1e3, vary=True, expr="")
+    np.testing.assert_allclose(fit_map(MODEL, Y, params, x=X).chisqr, searched.chisqr, rtol=1e-3)
+
+
 def test_a_group_with_too_few_points_left_is_still_fitted():
     y = np.ma.masked_array(Y[:2], np.zeros((2, X.size), dtype=bool))
     y[0, np.arange(X.size) % 10 > 0] = np.ma.masked
