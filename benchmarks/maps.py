@@ -20,7 +20,6 @@ import tempfile
 import time
 from functools import partial
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 from maps_cases import generated, on_white_noise
@@ -89,12 +88,6 @@ def each(case, count=None, **options):
     return seconds(partial(fitted, case, count, **options)) / len(case.y[:count])
 
 
-def without_search(case):
-    """What skewed pairs would cost if any of their minima were good enough."""
-    with mock.patch("lmfit_asym.fitting.maps.fitter.skewed_groups", return_value=[]):
-        return each(case)
-
-
 def in_turns(timers, repeats):
     """Arrays of times. Taking turns spreads other load on the machine over all of them."""
     rounds = [[timer() for timer in timers.values()] for _ in range(repeats)]
@@ -129,8 +122,6 @@ def compare(bands, scale, repeats, folder, white=False):
     for name, other in {"numba": case, **others}.items():
         fitted(other, 1)
         timers[name] = partial(each, other)
-    if bands == 12:
-        timers["  without search of minima"] = partial(without_search, other)
 
     times = in_turns(timers, repeats)
     for name, own in times.items():

@@ -111,12 +111,16 @@ def careful_chisqr(case):
 
 
 def many_bands(count):
-    """The search for the minima of skewed pairs was tuned on seeds 0 and 1."""
+    """The search for the minima of skewed pairs was tuned on seeds 0, 1 and 4 to 7."""
     made = partial(maps_cases.generated, count=count, seed=2)
     yield "3 bands", made(3)
     yield "12 bands", made(12)
     yield "12 bands, a quarter absent", made(12, absent=0.25)
     yield "12 Korepanov, auto baseline", made(12, skewed=True, curved=True)
+    rough = made(12, skewed=True, curved=True)
+    for k in range(12):
+        rough.params[f"b{k}_sigma"].value *= 2
+    yield "  from twice the widths", rough
 
 
 def report(title, model, params, x, y, theirs):

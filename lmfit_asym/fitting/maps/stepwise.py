@@ -123,11 +123,10 @@ class StepwiseFit:
 
     def _searched(self, valleys: Valleys, start: Array) -> Array:
         """A start for every spectrum, with each group of skewed bands at its lowest minimum."""
-        equations, rows = self._equations, self._all
-        if valleys.hold_all_bands:
-            placed = valleys.improved(equations, start, rows, search=False)
-        else:
+        equations, rows, placed = self._equations, self._all, start
+        if not valleys.hold_all_bands:
             placed = self._descend(start, rows, _COARSE, local_noise=False).x
+        placed = valleys.improved(equations, placed, rows, search=False)
         lowest = valleys.improved(equations, placed, rows, search=True)
         lowest, chisqr = equations.with_best_amplitudes(lowest, rows)
         return np.where((chisqr <= self._start_chisqr)[:, None], lowest, start)

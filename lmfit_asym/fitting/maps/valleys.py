@@ -22,12 +22,10 @@ from .skewed_groups import AlikeGroups, skew_of
 # A step changes an amplitude by this factor, or a skew by this share of its scale. Minima that
 # are closer than a step count as one.
 _FACTOR, _SKEW_STEP = 1.22, 0.1
-# Of the fits that put a group in place, those to a minimum, and those without one of its bands.
-_COARSE, _CLOSE, _WITHOUT = (
-    {0: 2e-2, 12: np.inf},
-    {0: 1e-3, 4: 1e-2, 20: np.inf},
-    {0: 0.1, 3: np.inf},
-)
+# Tolerances of the fits that put a group in place, those to a minimum, and those without a band.
+_COARSE = {0: 2e-2, 12: np.inf}
+_CLOSE = {0: 1e-3, 4: 1e-2, 20: np.inf}
+_WITHOUT = {0: 0.1, 3: np.inf}
 # In noise variances: a minimum must be this much lower, or rounding would choose.
 _LOWER = 0.01
 # A group's few nodes tell its noise poorly, so that of the whole spectrum counts as so many more.
@@ -87,8 +85,8 @@ class Family:
         # No band is dropped as faint yet: the misfit would be taken for noise.
         task = task._replace(variances=np.zeros(start.shape))
         fits = batched_least_squares(task, start)
-        # A band that starts beside its place, or too wide, makes up for it by an extreme skew.
         fits.chisqr[~is_resolved(placings, *self._outlines(fits.x))] = np.inf
+        # A band that starts beside its place, or too wide, makes up for it by an extreme skew.
         doubtful = self._part.strained(fits.x).any(axis=1)
         doubtful |= fits.chisqr > _MISFIT * variances * task.freedom
         if (rows := np.flatnonzero(doubtful)).size:
