@@ -31,8 +31,9 @@ _LOWER = 0.01
 # A group's few nodes tell its noise poorly, so that of the whole spectrum counts as so many more.
 _BORROWED = 15
 # A group that leaves this many times the spectrum's mean noise is fitted from other starts too.
-# One of those must then gain this many noise variances, more than a band split by noise does.
-_MISFIT, _GAIN = 5.0, SIGNIFICANT / 2
+_MISFIT = 5.0
+# In noise variances: what those must gain if they bring a band back, as a split one gains some.
+_ANOTHER_BAND = SIGNIFICANT / 2
 
 
 class Family:
@@ -93,7 +94,8 @@ class Family:
             given = self._given[placings[rows, 0].astype(np.intp)]
             starts = self._other_starts(given, start[rows], fits.x[rows])
             rows = np.tile(rows, len(starts) // rows.size)
-            worth = fits.chisqr / (1 + _GAIN / task.freedom)
+            gain = np.where(self._part.present(fits.x).all(axis=1), _LOWER, _ANOTHER_BAND)
+            worth = fits.chisqr / (1 + gain / task.freedom)
             rows, points = self._better(task._replace(worth=worth), rows, starts, placings)
             fits.x[rows] = points
         return fits.x

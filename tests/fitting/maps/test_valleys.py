@@ -123,14 +123,15 @@ def test_each_group_is_searched_under_its_own_limits(name, limit):
     assert (fit_map(model, y, params, x=x).chisqr < 1.001 * singles).all()
 
 
-@pytest.mark.filterwarnings("ignore::lmfit_asym.FitWarning")
-def test_start_widths_twice_too_large_do_no_harm():
-    model, params, x, y = two_pairs(40)
-    careful = fit_map(model, y, params, x=x, engine="numba")
-    for prefix in "abcd":
-        params[f"{prefix}_sigma"].value *= 2
-    rough = fit_map(model, y, params, x=x, engine="numba")
-    assert (rough.chisqr < 1.005 * careful.chisqr).all()
+def test_a_band_that_starts_beside_its_place_does_not_keep_an_extreme_skew(benchmark_module):
+    """In these spectra the best match of one pair is half a width too low."""
+    for seed, row in ((0, 434), (4, 865)):
+        case = benchmark_module("maps_cases").generated(
+            12, 1000, skewed=True, curved=True, seed=seed
+        )
+        case = case._replace(y=case.y[[row]], truth=case.truth[..., [row]])
+        result = fit_map(case.model, case.y, case.params, x=case.x, engine="numba")
+        assert result.chisqr < 1.001 * benchmark_module("maps_accuracy").careful_chisqr(case)
 
 
 @pytest.mark.parametrize("kind", [KorepanovModel, StancikModel])
