@@ -1,7 +1,7 @@
 """All that happens to one chunk of spectra, in whichever process."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...arrays import Array, Indices
 from ...noise import NoiseModel, Residual
+from ...problem.parameters import copy_parameters
 from ...problem.pickling import picklable
 from ...solvers.batched_algebra import diagonal
 from ...solvers.batched_least_squares import Solutions
@@ -47,6 +48,8 @@ class Job:
     noise: NoiseModel | None = None
     #: The median of `noise.levels` in that sample: the level that `noise` itself stands for.
     typical_level: float = 1.0
+    #: Start values from that sample, in place of those of `params`.
+    widths: Mapping[str, float] = field(default_factory=dict)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"model": picklable(self.model)}
@@ -103,13 +106,15 @@ class Outcome(NamedTuple):
 class Fitter:
     def __init__(self, job: Job, model: MapModel | None = None) -> None:
         """`job.engine` names an engine, and is not ``"auto"``."""
-        self.job = job
-        self.model = model or MapModel(job.model, job.params, job.screening.x)
+        self.job, start = job, copy_parameters(job.params)
+        for name, width in job.widths.items():
+            start[name].value = width
+        self.model = model or MapModel(job.model, start, job.screening.x)
         self.quantities = Quantities(job.model, job.params)
         self._engine = make_engine(job.engine, self.model)
         with np.errstate(all="ignore"):
             self._starts = Starts(self.model, job.screening.weights)
-        groups = skewed_groups(self.model, job.model, job.params)
+        groups = skewed_groups(self.model, job.model, start)
         self._valleys = Valleys(self.model, groups, job.engine) if groups else None
         largest = max(self.model.x.size, (self.model.start.size + 1) ** 2)
         self.batch_size = min(_MOST_SPECTRA, max(1, _MOST_VALUES // largest))
@@ -129,11 +134,11 @@ class Fitter:
                 self._fill(outcome.part(span), screened)
         return outcome
 
-    def residuals(self, screened: Screened) -> list[Residual]:
-        """What the fits of a few spectra leave, for an estimate of the noise."""
+    def trial(self, screened: Screened) -> tuple[list[Residual], Array]:
+        """What the fits of a few spectra leave; and their variables, NaN for bands not found."""
         rows, data, ndata = self._usable(screened)
         if not rows.size:
-            return []
+            return [], np.empty((0, self.model.start.size))
         with np.errstate(all="ignore"):
             equations = Equations(self.model, self._engine, data)
             fits, found = StepwiseFit(equations, self._starts, None, None, ndata[rows]).run()
@@ -152,7 +157,8 @@ class Fitter:
                     partials[partials.any(axis=1)],
                 )
             )
-        return samples
+        lost = found.lost @ self.model.band_feeds
+        return samples, np.where(lost, np.nan, fits.x)[chosen]
 
     def _usable(self, screened: Screened) -> tuple[Indices, Data, Indices]:
         """The rows that can be fitted and their data; and the points of every row."""

@@ -13,7 +13,7 @@ from .engines import choose_engine
 from .fitter import Fitter, Job, Outcome
 from .map_model import MapModel
 from .result import MapResult
-from .sampling import with_noise
+from .sampling import settled
 from .scheduling import default_client, run_here, run_in_processes, run_on_cluster
 from .source import Source
 
@@ -32,12 +32,10 @@ class Store(Protocol):
 
 
 def prepared_fitter(job: Job, source: Source) -> tuple[Fitter, list[Note]]:
-    """One whose job has its engine and its noise; and notes on the engine."""
+    """One whose job has its engine, start widths and noise; and notes on the engine."""
     model = MapModel(job.model, job.params, job.screening.x)
     engine, notes = choose_engine(job.engine, model, source.count)
-    fitter = Fitter(replace(job, engine=engine), model)
-    fitter.job = with_noise(fitter, source)
-    return fitter, notes
+    return settled(Fitter(replace(job, engine=engine), model), source), notes
 
 
 def run_map(

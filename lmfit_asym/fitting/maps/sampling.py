@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...noise import NoiseModel, Residual, pooled_noise
 from ...problem.bands import shape_of
 from .fitter import Fitter, Job
+from .map_model import MapModel
 from .screening import Screening
 from .source import Source
 from .status import Status
@@ -26,6 +27,9 @@ _RUNS, _RUN_LENGTH = 64, 8
 # costs 50 times as much for each point as a fit does. Even long spectra must give several.
 _NOISE_POINTS, _NOISE_SHARE, _MOST_NOISE_POINTS = 4000, 5e-4, 32000
 _FEWEST_FOR_NOISE = 4
+# Start widths that are off by more than this factor are replaced, if so many fits show it. At a
+# factor of 1.5, one fit in 25 of six close pairs ended with a weak band spread under its neighbour.
+_FAR_OFF, _FEWEST_FOR_WIDTHS = 1.2, 3
 # Two guesses are compared on so many spectra; with more bands that costs as much as a small map.
 _TRIAL, _MOST_BANDS = 32, 6
 
@@ -64,12 +68,12 @@ def sample_of(source: Source, screening: Screening) -> Array:
     return screened.y[screened.status == Status.OK]
 
 
-def with_noise(fitter: Fitter, source: Source) -> Job:
-    """Its job, with one noise model for all spectra, if any of the sample can be fitted."""
-    job, screening = fitter.job, fitter.job.screening
+def settled(fitter: Fitter, source: Source) -> Fitter:
+    """One with the map's own start widths and noise model, if any of the sample can be fitted."""
+    screening = fitter.job.screening
     blocks, y = _usable_sample(source, screening)
     if not len(y):
-        return job
+        return fitter
     points = np.clip(_NOISE_SHARE * source.count * y.shape[1], _NOISE_POINTS, _MOST_NOISE_POINTS)
     count = max(_FEWEST_FOR_NOISE, round(points / y.shape[1]))
     # From the strongest down: only strong bands show how the variance follows the signal. The
@@ -78,12 +82,33 @@ def with_noise(fitter: Fitter, source: Source) -> Job:
         tops = np.minimum(np.minimum(y[:, 2:], y[:, :-2]), y[:, 1:-1]).max(axis=1, initial=-np.inf)
         order = np.argsort(y.min(axis=1) - tops, kind="stable")
         chosen = order[np.unique((np.arange(count) * len(y)) // count)]
-        samples = fitter.residuals(screening(*(block[chosen] for block in blocks)))
+        screened = screening(*(block[chosen] for block in blocks))
+        samples, variables = fitter.trial(screened)
+        if widths := _typical_widths(fitter.model, variables):
+            fitter = Fitter(replace(fitter.job, widths=widths))
+            samples = fitter.trial(screened)[0]
         if not samples:
-            return job
+            return fitter
         noise = pooled_noise(samples)
         level = np.median([_level(noise, sample) for sample in samples])
-    return replace(job, noise=noise, typical_level=float(level) if level > 0 else 1.0)
+    fitter.job = replace(fitter.job, noise=noise, typical_level=float(level) if level > 0 else 1.0)
+    return fitter
+
+
+def _typical_widths(model: MapModel, variables: Array) -> dict[str, float]:
+    """The medians of these fits, for widths that nearly all of them find far from the start.
+
+    None unless that holds for a third of the widths: so few fits can mislead about a weak band.
+    """
+    measured = np.isfinite(variables) & ~model.variables.on_bound(variables)
+    columns = np.flatnonzero(model.widths & (measured.sum(axis=0) >= _FEWEST_FOR_WIDTHS))
+    widths = {}
+    for column in columns:
+        low, median, high = np.percentile(variables[measured[:, column], column], [25, 50, 75])
+        if low > _FAR_OFF * model.start[column] or high * _FAR_OFF < model.start[column]:
+            # Rounded, so that the engine has no say in them.
+            widths[model.free_names[column]] = float(f"{median:.2g}")
+    return widths if 3 * len(widths) >= columns.size else {}
 
 
 def _level(noise: NoiseModel, sample: Residual) -> Array:

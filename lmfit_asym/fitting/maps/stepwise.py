@@ -38,6 +38,8 @@ _KEPT = SIGNIFICANT / 2
 # Where a neighbour must take an extreme form to replace it, what noise gains on average is enough.
 _KEPT_BESIDE_STRAIN = 5.0
 _ADDING_ROUNDS = 2
+# A band this many times wider than it started, which covers another, may have spread out.
+_SPREAD = 1.2
 
 
 class StepwiseFit:
@@ -185,9 +187,23 @@ class StepwiseFit:
         if (rows := rows[is_new]).size:
             self._keep_better(*self._solve(start[is_new], rows, _TRIAL, local_noise=False), rows)
 
+    def _try_narrower(self) -> None:
+        """Beside a band that starts too wide, a weak one spreads out underneath it."""
+        model, rows = self._model, self._doubtful()
+        centers = model.arguments.values(self._best.x[rows])[:, model.center_slots]
+        inside = np.abs(centers[..., None] - centers[:, None]) < self._found.hwhm[rows, :, None]
+        spread = (inside.sum(axis=2) > 1) & (self._found.hwhm[rows] > _SPREAD * model.hwhm)
+        spread &= model.present(self._best.x[rows])
+        if (rows := rows[chosen := spread.any(axis=1)]).size:
+            groups = spread[chosen] @ (model.groups[:, None] == model.groups)
+            narrower = np.where(model.widths, model.start / 2, self._first[rows])
+            start = np.where(groups @ model.band_feeds, narrower, self._best.x[rows])
+            self._try(start, rows, if_better=False)
+
     def _try_other_starts(self) -> None:
-        """The given values, as a single fit takes them; all bands shifted as one; any place."""
+        """Narrower bands; the given ones, as a single fit takes them; all shifted; any place."""
         model, starts, found = self._model, self._starts, self._found
+        self._try_narrower()
         several, rows = len(model.bands) > 1, self._doubtful()
         self._try(starts.given(rows.size), rows, if_better=False, any_sign=several)
         if len(model.members) > 1 and (rows := self._doubtful()).size:

@@ -5,7 +5,7 @@ import pytest
 from fitting.maps.synthetic import X, assert_same, spectra, two_bands
 from lmfit.models import LinearModel, LorentzianModel, QuadraticModel
 
-from lmfit_asym import HawranekModel, fit_map
+from lmfit_asym import HawranekModel, fit, fit_map
 from lmfit_asym.fitting.maps.engines import NumpyEngine
 
 
@@ -31,6 +31,32 @@ def test_the_bands_that_are_there_are_found_and_fitted_as_carefully(generated, b
     pixel = result[0]
     assert pixel.nvarys == 2 + 4 * there[:, 0].sum()
     assert pixel.redchi == pytest.approx(result.redchi[0], rel=1e-4)
+
+
+def with_widths_times(params, factor):
+    params = params.copy()
+    for k in range(12):
+        params[f"b{k}_sigma"].value *= factor
+    return params
+
+
+@pytest.mark.parametrize("factor", [0.5, 3])
+def test_rough_start_widths_give_way_to_the_map_s_own(generated, factor):
+    case = generated(12, 40, curved=True)
+    rough = case._replace(params=with_widths_times(case.params, factor))
+    result = fitted(rough, engine="numba", workers=2, chunk_size=20)
+    np.testing.assert_allclose(result.chisqr, fitted(case, engine="numba").chisqr, rtol=1e-4)
+    assert result.init_params["b0_sigma"].value == 7 * factor
+
+
+def test_a_weak_band_does_not_stay_spread_under_a_neighbour_that_started_wide(generated):
+    """Each by itself, so that no other spectrum can tell the widths."""
+    case = generated(12, 500)
+    params = with_widths_times(case.params, 1.5)
+    for row in (76, 132):
+        result = fitted(case._replace(y=case.y[[row]], params=params))
+        single = fit(case.model, case.y[row], case.params, x=case.x)
+        assert result.chisqr[0] == pytest.approx(single.chisqr, rel=1e-4)
 
 
 def test_absent_bands_are_not_chased(generated, monkeypatch):
