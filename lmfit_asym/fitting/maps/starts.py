@@ -11,8 +11,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from ...arrays import Array, Indices, Mask
-from ...solvers.batched_least_squares import Variables
-from ...solvers.bounds import step_floor
+from .first_step import FirstStep
 from .map_model import OVERLAP, MapModel
 
 # In half widths: a first search goes this far; a match this far away counts half, so that a
@@ -25,30 +24,15 @@ _MOST_SHIFTS = 200
 _STRETCHED_CREDIT = 0.9
 # Candidates of this credit are tried first. Most matches are so good that no other could win.
 _LIKELY_CREDIT = 0.8
-# A lone band steps on from its match, unchecked, if its cosine with the spectrum is this high.
-_CLOSE = 0.95
-# As a share of a variable's scale, for derivatives by differences.
-_NUDGE = 1e-5
+# A single band steps on from its match, unchecked, if that explains this share of the spectrum.
+_CLOSE = 0.9
 
 
-class FirstSteps(NamedTuple):
-    """The Gauss-Newton step from a candidate is a filter too. It spares the fit an evaluation."""
-
-    limits: Variables
-    columns: Indices
-    #: (candidates, points, columns): the step, times the candidate's score.
-    filters: Array
-
-    def take(self, variables: Array, y: Array, best: Indices, scores: Array, close: Mask) -> None:
-        lower, upper = (bound[self.columns] for bound in self.limits[:2])
-        close = close & (best < len(self.filters))
-        steps = np.zeros((len(y), self.columns.size))
-        for candidate in np.flatnonzero(np.bincount(best[close])):
-            rows = np.flatnonzero(close & (best == candidate))
-            steps[rows] = y[rows] @ self.filters[candidate] / scores[rows, None]
-        start = variables[:, self.columns]
-        lowest = step_floor(start, lower, self.limits.positive[self.columns])
-        variables[:, self.columns] = np.clip(start + steps, lowest, upper)
+class Matches(NamedTuple):
+    candidates: Indices
+    #: By how much the bands lower chi-square, and what that is without them.
+    gains: Array
+    left: Array
 
 
 class MatchedFilters:
@@ -99,9 +83,6 @@ class MatchedFilters:
         self._window = slice(*np.searchsorted(model.x, ends))
         self._weights = starts.weights[self._window]
         ignored, filters = self._made(starts, members, model.arguments.values(bounded))
-        self._first_steps = None
-        if len(members) == 1 and not wide and model.is_fast:
-            self._first_steps = self._stepping(starts, members[0], bounded[: self._likely])
         filters = np.hstack([ignored, filters * self._credits]) * self._weights[:, None]
         self._ignored = ignored.shape[1]
         self._first, self._rest = np.hsplit(filters, [self._ignored + self._likely])
@@ -131,41 +112,22 @@ class MatchedFilters:
         norms = np.linalg.norm(patterns, axis=0)
         return ignored, patterns / np.where(norms > 0, norms, np.inf)
 
-    def _stepping(self, starts: "Starts", band: int, candidates: Array) -> "FirstSteps":
-        model, limits = starts.model, starts.model.variables
-        scales = limits.upper - limits.lower
-        scales[self._moved] = starts.hwhm[band]
-        own = model.band_feeds[band] & (model.band_feeds.sum(axis=0) == 1) & ~model.linear
-        columns = np.flatnonzero(own & np.isfinite(scales))
-        nudges = _NUDGE * scales[columns]
-        nudged = np.tile(candidates, (1 + columns.size, 1, 1))
-        nudged[1 + np.arange(columns.size), :, columns] += nudges[:, None]
-        patterns = self._made(starts, [band], model.arguments.values(nudged.reshape(-1, own.size)))[
-            1
-        ]
-        patterns = patterns.T.reshape(len(nudged), len(candidates), -1)
-        filters = np.linalg.pinv((patterns[1:] - patterns[0]).swapaxes(0, 1), rcond=1e-3)
-        return FirstSteps(limits, columns, filters * nudges * self._weights[:, None])
-
-    def place(self, variables: Array, y: Array) -> Array:
-        """Put the best matches to `y` into `variables`, and give their gains in chi-square."""
+    def place(self, variables: Array, y: Array) -> Matches:
+        """Put the best matches to `y` into `variables`."""
         y = y[:, self._window]
         taken, scores = np.hsplit(y @ self._first, [self._ignored])
         best, score = self._best(scores)
-        # No filter can score more than all that is left of the spectrum.
         weighted = y if (self._weights == 1).all() else y * self._weights
         left = np.einsum("ij,ij->i", weighted, weighted) * (1 + 1e-12)
         left -= np.einsum("ij,ij->i", taken, taken)
         if self._rest.size:
+            # No filter can score more than all that is left of the spectrum.
             rows = np.flatnonzero(np.maximum(score, 0.0) ** 2 <= _LIKELY_CREDIT**2 * left)
             other, its_score = self._best(y[rows] @ self._rest)
             wins = its_score > score[rows]
             best[rows[wins]], score[rows[wins]] = self._likely + other[wins], its_score[wins]
         variables[:, self._moved] = self._candidates[best]
-        score = np.maximum(score / self._credits[best], 0.0)
-        if self._first_steps is not None:
-            self._first_steps.take(variables, y, best, score, score > _CLOSE * np.sqrt(left))
-        return score**2
+        return Matches(best, np.maximum(score / self._credits[best], 0.0) ** 2, left)
 
     def _best(self, scores: Array) -> tuple[Indices, Array]:
         scores = np.abs(scores) if self._either_sign else scores
@@ -188,6 +150,7 @@ class Starts:
         self._center_gradients = gradients[model.center_slots] * ~forms
         self.unit_curves = model.curves(self.arguments[None], model.amplitude_slots)[1][0]
         self._near = [MatchedFilters(self, members, wide=False) for members in self.model.members]
+        self._first_step = FirstStep(model, self.weights) if FirstStep.suits(model) else None
         self._single: dict[int, MatchedFilters] = {}
 
     def peaks_in(self, window: slice) -> Mask:
@@ -216,12 +179,17 @@ class Starts:
     def given(self, count: int) -> Array:
         return np.tile(self.model.start, (count, 1))
 
-    def nearby(self, y: Array) -> Array:
-        """Each group at its best match, with a preference for the given place."""
-        variables = self.given(len(y))
-        for filters in self._near:
-            filters.place(variables, y)
-        return variables
+    def nearby(self, y: Array) -> tuple[Array, Mask]:
+        """Each group at its best match, with a preference for the given place.
+
+        Also gives the spectra whose amplitude and baseline are set already.
+        """
+        variables, close = self.given(len(y)), np.zeros(len(y), dtype=bool)
+        matches = [filters.place(variables, y) for filters in self._near]
+        if self._first_step is not None:
+            close = matches[0].gains > _CLOSE * matches[0].left
+            self._first_step.take(variables, y, matches[0].candidates, close)
+        return variables, close
 
     @cached_property
     def _wide(self) -> list[MatchedFilters]:
@@ -240,11 +208,13 @@ class Starts:
     def anywhere(self, y: Array) -> tuple[Array, Array]:
         """Each group at its best match of any width; and the promised gain in chi-square."""
         variables = self.given(len(y))
-        return variables, sum((one.place(variables, y) for one in self._wide), np.zeros(len(y)))
+        return variables, sum(
+            (one.place(variables, y).gains for one in self._wide), np.zeros(len(y))
+        )
 
     def alone(self, band: int, variables: Array, residuals: Array) -> tuple[Array, Array]:
         """One band at its best match to what the others leave; and the promised gain."""
         if band not in self._single:
             self._single[band] = MatchedFilters(self, [band], wide=False)
         variables = variables.copy()
-        return variables, self._single[band].place(variables, residuals)
+        return variables, self._single[band].place(variables, residuals).gains

@@ -67,8 +67,12 @@ class StepwiseFit:
         self._unsure = np.zeros((points.size, len(model.bands)), dtype=bool)
 
     def run(self) -> tuple[Solutions, Assessment]:
-        self._first = self._starts.nearby(self._y)
-        start, self._start_chisqr = self._equations.with_best_amplitudes(self._first, self._all)
+        self._first, sized = self._starts.nearby(self._y)
+        start, self._start_chisqr = self._first.copy(), np.full(self._all.size, np.inf)
+        if (rows := np.flatnonzero(~sized)).size:
+            start[rows], self._start_chisqr[rows] = self._equations.with_best_amplitudes(
+                start[rows], rows
+            )
         seen = np.ones_like(self._unsure)
         if self._valleys:
             start = self._searched(self._valleys, start)
