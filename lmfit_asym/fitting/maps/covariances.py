@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, Indices, Mask
+from ...arrays import Array, Mask
 from ...noise import NoiseModel
 from ...results.checks import MOST_DRIFT
 from ...solvers.batched_algebra import diagonal, pivots_of
@@ -70,8 +70,7 @@ def under_noise(
     spread = equations.spread(
         fits.x, sigma if weights is None else sigma * weights**2, noise.kernel
     )
-    for block in _blocks(np.arange(len(unit)), unit):
-        own = slice(block[0], block[-1] + 1)
+    for own in _blocks(len(unit), unit):
         np.matmul(unit[own] @ (spread[own] * noise.widening**2), unit[own], out=spread[own])
     return spread
 
@@ -87,7 +86,7 @@ def error_drifts(equations: Equations, fits: Solutions, unit: Array, covariance:
     rows = np.flatnonzero((sizes & (errors > _LOOSE * np.abs(fits.x))).any(axis=1))
     if not rows.size:
         return drifts
-    x, blocks = fits.x[rows], _blocks(rows, covariance)
+    x, blocks = fits.x[rows], (rows[block] for block in _blocks(rows.size, covariance))
     step = np.vstack([_loosest(covariance[own], errors[own] * (unit[own] > 0)) for own in blocks])
     step *= 2 * ~model.coefficients
     lowest = step_floor(x, limits.lower, limits.positive)
@@ -103,9 +102,9 @@ def error_drifts(equations: Equations, fits: Solutions, unit: Array, covariance:
     return drifts
 
 
-def _blocks(rows: Indices, matrices: Array) -> list[Indices]:
+def _blocks(count: int, matrices: Array) -> list[slice]:
     size = max(1, _BLOCK // matrices[0].size)
-    return [rows[first : first + size] for first in range(0, rows.size, size)]
+    return [slice(first, first + size) for first in range(0, count, size)]
 
 
 def _loosest(covariance: Array, errors: Array) -> Array:

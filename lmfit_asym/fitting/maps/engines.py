@@ -105,28 +105,28 @@ class NumpyEngine:
             np.matmul(vectors, vectors.swapaxes(1, 2), out=products[block])
         return products
 
+    def _at_nodes(self, at: Evaluation, block: Indices, nodes: Array) -> Array:
+        """The partials and the negated curve of the bands, each row at its own `nodes`."""
+        arguments = at.arguments[block].T
+        vectors = np.zeros((block.size, len(arguments) + 1, nodes.shape[1]))
+        for band, present in zip(self._model.terms.bands, at.present[block].T, strict=True):
+            curve, *partials = band.shape.evaluate(nodes, *arguments[list(band.slots), :, None])
+            vectors[:, -1] -= band.sign * curve
+            for slot, partial in zip(band.slots, partials, strict=True):
+                vectors[:, slot] = np.where(present[:, None], band.sign * partial, 0.0)
+        return vectors[:, [*at.slots, -1]]
+
     def condensed_products(
         self, at: Evaluation, data: Condensed, rows: Indices, residuals: Array | None = None
     ) -> Array:
         products = np.empty((rows.size, at.slots.size + 1, at.slots.size + 1))
-        stencils, slots = data.stencils[rows], len(self._model.terms.names)
+        stencils = data.stencils[rows]
         for size in np.unique(data.sizes[stencils]):
             alike = np.flatnonzero(data.sizes[stencils] == size)
             stretches = sliding_window_view(data.mixings, size * size)
             for block in np.array_split(alike, 1 + alike.size * size // _BLOCK):
-                vectors = np.zeros((block.size, slots + 1, size))
-                nodes, arguments = data.nodes[stencils[block], :size], at.arguments[block].T
-                for k, band in enumerate(self._model.terms.bands):
-                    curve, *partials = band.shape.evaluate(
-                        nodes, *arguments[list(band.slots), :, None]
-                    )
-                    vectors[:, -1] -= band.sign * curve
-                    for slot, partial in zip(band.slots, partials, strict=True):
-                        vectors[:, slot] = np.where(
-                            at.present[block, k, None], band.sign * partial, 0
-                        )
                 mixings = stretches[data.offsets[stencils[block]]].reshape(-1, size, size)
-                vectors = vectors[:, [*at.slots, -1]] @ mixings
+                vectors = self._at_nodes(at, block, data.nodes[stencils[block], :size]) @ mixings
                 vectors[:, -1] += data.targets[rows[block], :size]
                 if residuals is not None:
                     residuals[block, :size] = vectors[:, -1]

@@ -142,7 +142,7 @@ def _add_four(
 
 
 def _is_zero(work: Array, start: Any, size: Any) -> bool:
-    """Far from their band, the partials of a Gaussian or of a skew are."""
+    """The partials of a Gaussian, or in a skew, vanish far from the band, and need no sums."""
     if work[start] != 0 or work[start + size - np.uintp(1)] != 0:
         return False
     others = 0

@@ -98,7 +98,7 @@ def settled(fitter: Fitter, source: Source) -> Fitter:
 def _typical_widths(model: MapModel, variables: Array) -> dict[str, float]:
     """The medians of these fits, for widths that nearly all of them find far from the start.
 
-    None unless that holds for a third of the widths: so few fits can mislead about a weak band.
+    Empty unless that holds for a third of the widths: so few fits can mislead about a weak band.
     """
     measured = np.isfinite(variables) & ~model.variables.on_bound(variables)
     columns = np.flatnonzero(model.widths & (measured.sum(axis=0) >= _FEWEST_FOR_WIDTHS))
