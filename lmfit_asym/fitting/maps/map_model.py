@@ -102,10 +102,11 @@ class MapModel:
         self.variables = self._variables(problem)
         self._dropped_by = self.feeds[self.amplitude_slots] & self.variables.optional
 
-    def overlaps(self, centers: Array) -> Mask:
-        """(..., bands, bands): by their given widths."""
+    def overlaps(self, centers: Array, hwhm: Array | None = None) -> Mask:
+        """(..., bands, bands): by default, by their given widths."""
+        hwhm = self.hwhm if hwhm is None else hwhm
         distances = np.abs(centers[..., None] - centers[..., None, :])
-        return distances < OVERLAP * (self.hwhm + self.hwhm[:, None])
+        return distances < OVERLAP * (hwhm + hwhm[:, None])
 
     @property
     def is_fast(self) -> bool:

@@ -96,19 +96,23 @@ def settled(fitter: Fitter, source: Source) -> Fitter:
 
 
 def _typical_widths(model: MapModel, variables: Array) -> dict[str, float]:
-    """The medians of these fits, for widths that nearly all of them find far from the start.
+    """The medians of these fits, for overlapping bands that nearly all find far from the start.
 
-    Empty unless that holds for a third of the widths: so few fits can mislead about a weak band.
+    Empty unless that holds for a third of their widths: so few fits can mislead about a weak band.
+    Lone bands keep the start that a single fit has, as their filters try other widths anyway.
     """
     measured = np.isfinite(variables) & ~model.variables.on_bound(variables)
-    columns = np.flatnonzero(model.widths & (measured.sum(axis=0) >= _FEWEST_FOR_WIDTHS))
-    widths = {}
-    for column in columns:
-        low, median, high = np.percentile(variables[measured[:, column], column], [25, 50, 75])
-        if low > _FAR_OFF * model.start[column] or high * _FAR_OFF < model.start[column]:
-            # Rounded, so that the engine has no say in them.
-            widths[model.free_names[column]] = float(f"{median:.2g}")
-    return widths if 3 * len(widths) >= columns.size else {}
+    known = model.widths & (measured.sum(axis=0) >= _FEWEST_FOR_WIDTHS)
+    low, median, high = quartiles = np.tile(model.start, (3, 1))
+    for column in np.flatnonzero(known):
+        quartiles[:, column] = np.percentile(variables[measured[:, column], column], [25, 50, 75])
+    hwhm = np.maximum(model.hwhm, model.half_widths(model.arguments.values(median[None]))[0])
+    known &= model.band_feeds[model.overlaps(model.centers, hwhm).sum(axis=1) > 1].any(axis=0)
+    far = known & ((low > _FAR_OFF * model.start) | (high * _FAR_OFF < model.start))
+    if 3 * far.sum() < known.sum():
+        return {}
+    # Rounded, so that the engine has no say in them.
+    return {model.free_names[k]: float(f"{median[k]:.2g}") for k in np.flatnonzero(far)}
 
 
 def _level(noise: NoiseModel, sample: Residual) -> Array:
