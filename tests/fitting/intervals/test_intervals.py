@@ -65,6 +65,8 @@ def test_an_expressions_profile_is_the_extreme_over_the_confidence_region():
         return values["sigma"] / values["asymmetry"]
 
     limits = {"constraints": {"type": "ineq", "fun": slack}, "method": "SLSQP", "tol": 1e-10}
+    # A box around the region, or a long step can leap over the ratio's pole.
+    limits["bounds"] = [(-3, 3)] * 7
     ends = [
         ratio(optimize.minimize(lambda z, s=s: s * ratio(z), np.zeros(7), **limits).x)
         for s in (1, -1)
