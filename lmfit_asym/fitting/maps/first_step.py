@@ -39,7 +39,7 @@ class FirstStep:
 
     def take(self, variables: Array, y: Array, candidates: Indices, chosen: Mask) -> None:
         """Move the `chosen` rows of `variables`, each of which is at one of `candidates`."""
-        limits, found = self._model.variables, np.zeros_like(variables)
+        limits, found = self._model.variables, np.ones_like(variables)
         for candidate in np.flatnonzero(np.bincount(candidates[chosen])):
             rows = np.flatnonzero(chosen & (candidates == candidate))
             found[rows] = y[rows] @ self._filters(variables[rows[0]].tobytes())
