@@ -56,12 +56,12 @@ class Family:
         shifts = (one[:, skews] - other[:, skews]) / self._skew_steps
         return np.asarray(((np.abs(ratios) > 1) | (np.abs(shifts) > 1)).any(axis=(1, 2)))
 
-    def improve(self, x: Array, residuals: Data, search: bool) -> None:
+    def improve(self, x: Array, residuals: Data, roughness: Array, search: bool) -> None:
         """Move the groups in `x`, which leaves these `residuals`; see `Valleys.improved`."""
         points = x[:, self._columns].swapaxes(0, 1).reshape(-1, self._part.start.size)
         groups, rows = np.divmod(np.arange(len(points)), len(x))
         placings = self._condenser.placings(groups, *self._outlines(points))
-        variances = _roughness(residuals)[rows]
+        variances = roughness[rows]
         chosen = np.flatnonzero((placings[:, -1] > 0) & np.isfinite(variances))
         if not chosen.size:
             return
@@ -183,9 +183,9 @@ class Valleys:
         A search needs all bands to be near a minimum already. The baseline is left behind.
         """
         residuals = Data(equations.residuals(x, rows), equations.data.weights_of(rows))
-        x = x.copy()
+        x, roughness = x.copy(), _roughness(residuals)
         for family in self._families:
-            family.improve(x, residuals, search)
+            family.improve(x, residuals, roughness, search)
         return x
 
 
