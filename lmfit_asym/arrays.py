@@ -1,5 +1,6 @@
 """Array types, and the conversion of whatever users hand in."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -24,3 +25,9 @@ def as_floats(values: Any, name: str) -> Array:
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold real numbers: {error}") from None
+
+
+def runs(mask: Mask) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each run of marked points."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return zip(edges[::2], edges[1::2], strict=True)

@@ -11,7 +11,7 @@ PACKAGE = Path(lmfit_asym.__file__).parent
 # Each imports only those before it.
 LAYERS = [
     *("errors", "extras", "arrays", "notes", "spectra", "writing", "progress", "tables"),
-    *("lineshapes", "solvers", "noise", "signal", "survey", "problem", "results", "plotting"),
+    *("lineshapes", "solvers", "noise", "signal", "screening", "selection", "problem", "results", "plotting"),
     *("models", "fitting", "analysis", "io", "notebook", "cli"),
 ]
 

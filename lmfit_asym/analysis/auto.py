@@ -1,6 +1,6 @@
 """A fit from the data alone."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lmfit.model import ModelResult
@@ -13,6 +13,7 @@ from ..problem.sources import unwrap
 from ..results.error_bars import is_auto
 from ..results.fit_result import check_method
 from .auto_model import build_model
+from .misfit_weights import allowing_for
 
 
 def auto_fit(
@@ -25,10 +26,12 @@ def auto_fit(
     baseline: str | None = "auto",
     stiffness: float | None = None,
     symmetric: bool = False,
+    sign: str | None = None,
     fit_range: Any = None,
     exclude: Any = None,
     weights: Any = None,
     noise: str = "auto",
+    priors: Mapping[str, tuple[float, float]] | None = None,
     method: str = "leastsq",
     fit_kws: dict[str, Any] | None = None,
     nan_policy: str = "raise",
@@ -36,9 +39,10 @@ def auto_fit(
 ) -> ModelResult:
     """Find the bands and the background of a spectrum, and fit them together.
 
-    The laser line, a filter's edge, dead or noisy ends, clipped tops and spikes are left out,
-    with a note, and a band too weak to show its skew is held symmetric. Neither happens if you
-    name both the bands and a polynomial baseline.
+    What is no measurement of the sample, such as a filter's edge or a cosmic ray, is left out
+    with a note. The points are weighted to allow for misfit, and priors draw each band's form
+    towards that of the others. If you name both the bands and a polynomial baseline, none of this
+    happens, and the fit is plain least squares.
 
     Parameters
     ----------
@@ -53,7 +57,7 @@ def auto_fit(
     bands : int, optional
         How many bands. By default as many as `at` names, or else as the data call for.
     at : sequence of float, optional
-        Approximate positions of bands.
+        Approximate positions of bands. Each stays near its place, or is flagged as absent.
     baseline : {"auto", "linear", "none", "constant", "quadratic", "cubic"}
         ``"auto"`` is a line, plus a smooth curve where the data need one.
     stiffness : float, optional
@@ -61,6 +65,10 @@ def auto_fit(
         the data decide.
     symmetric : bool
         Fit without skew, for comparison.
+    sign : {"up", "down", "both"}, optional
+        Which way the bands may point. By default the data decide.
+    priors : dict of str to (float, float), optional
+        As for `fit`, by the names of the result. Each replaces the automatic one on its parameter.
     fit_range, exclude, weights, method, fit_kws, nan_policy
         As for `fit`.
     noise : {"auto", "uniform"}
@@ -73,6 +81,7 @@ def auto_fit(
     FitResult
         With bands ``b1_``, ``b2_``, ... by rising position, and ``baseline_``. Its `left_out`
         lists the runs of points that were not fitted, each with `reason`, `x` and `data`.
+        Its `priors` and `weights` are those that it was fitted with.
 
     Examples
     --------
@@ -94,15 +103,19 @@ def auto_fit(
     )
     found = build_model(
         data, x, shape=shape, bands=bands, at=at, baseline=baseline, stiffness=stiffness,
-        symmetric=symmetric, weights=weights, progress=progress,
+        symmetric=symmetric, sign=sign, unit=description.x_unit, weights=weights, progress=progress,
     )  # fmt: skip
-    used = found.used
+    used, priors = found.used, found.priors_with(priors)
+    x, data, given = x[used], data[used], None if weights is None else weights[used]
+    weights = "auto" if automatic else given
+    if found.misfit is not None:
+        weights, priors = allowing_for(found.misfit, found.model, x, data, given, priors)
     result = fit(
-        found.model, data[used], found.params, x=x[used], noise=noise, method=method,
-        weights="auto" if automatic else None if weights is None else weights[used],
-        fit_kws=found.fit_options(method, fit_kws),
+        found.model, data, found.params, x=x, noise=noise, method=method, weights=weights,
+        priors=priors, fit_kws=found.fit_options(method, fit_kws),
     )  # fmt: skip
-    result.description = description
+    result.description, result.misfit = description, found.misfit
+    result.weighting = "auto" if automatic else None if given is None else "given"
     result.fit_range, result.exclude = checked_ranges(fit_range), checked_ranges(exclude)
     found.finish(result)
     return result

@@ -1,38 +1,36 @@
 """A model and its start values from the data alone."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from lmfit import Model, Parameters
 from lmfit.model import ModelResult
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Indices, Mask
 from ..errors import InputError
 from ..fitting.search.like_bands import LikeBands
-from ..lineshapes.korepanov import KOREPANOV
-from ..lineshapes.shape import Shape
-from ..models.catalog import (
-    assemble,
-    band_named,
-    make_symmetric,
-)
+from ..models.catalog import assemble, band_named
 from ..models.guess_backgrounds import guess_backgrounds
-from ..models.guess_shapes import SURVEYED, restyled
 from ..notes import Note, merged, warn_of
 from ..problem.bands import shape_of
 from ..problem.inputs import require_band
 from ..problem.parameters import with_free
+from ..problem.priors import Priors, checked_priors
 from ..progress import progress_bar
 from ..results.refitting import problem_of
-from ..survey.bands import AMPLITUDE, CENTER, HWHM, SKEW, Bands
-from ..survey.counting import ROUNDS
-from ..survey.decomposition import Decomposition
-from ..survey.left_out import LeftOut
-from ..survey.many import survey_many
-from ..survey.pairs import Rivals
-from ..survey.spectrum import Request, Survey
-from .auto_notes import dip_notes, left_out_notes, result_notes
+from ..screening import LeftOut, find_steps, left_out_runs, lone_spikes, spikes_in, without_steps
+from ..selection.bands import korepanov_parameters
+from ..selection.first_look import FirstLook
+from ..selection.many import select_for_many
+from ..selection.misfit import Misfit
+from ..selection.outcome import Selection, select
+from ..selection.request import Request
+from ..selection.search import ROUNDS, Search, first_look
+from ..signal.spikes import bridge_gaps
+from .auto_bands import form_priors, start_band
+from .auto_notes import result_notes, selection_notes
 from .auto_options import Options, checked_stiffness
 
 # With more bands than this, a fit ends once a step gains this share of one point's variance
@@ -50,11 +48,20 @@ class AutoModel:
     used: Mask
     left_out: list[LeftOut] = field(default_factory=list)
     notes: list[Note] = field(default_factory=list)
+    #: Those on the bands' forms.
+    priors: Priors = field(default_factory=Priors)
+    #: What the fit is to allow for; None for plain least squares.
+    misfit: Misfit | None = None
     #: For many spectra: by parameter name, a start value for each spectrum that was given.
     starts: dict[str, Array] = field(default_factory=dict)
     #: What the bands and the baseline were chosen under.
     request: Request = field(default_factory=Request)
-    rivals: list[Rivals] = field(default_factory=list)
+
+    def priors_with(self, given: Any) -> Priors:
+        """With a user's priors, which replace ours on the same parameter, or on the same width."""
+        given = checked_priors(given)
+        widths = {name.removesuffix("fwhm") + "sigma" for name in given if name.endswith("fwhm")}
+        return Priors({n: pair for n, pair in self.priors.items() if n not in widths} | given)
 
     def fit_options(self, method: str, fit_kws: dict[str, Any] | None) -> dict[str, Any] | None:
         """The user's `fit_kws`; many bands get a tolerance, as their last digits come slowly."""
@@ -63,9 +70,9 @@ class AutoModel:
         return {"ftol": _NEGLIGIBLE_GAIN * bands / np.count_nonzero(self.used)} | (fit_kws or {})
 
     def finish(self, result: ModelResult) -> None:
-        """Put the fitted bands in order, and give the result `left_out` and the survey's notes."""
+        """Put the fitted bands in order, and give the result `left_out` and the selection's notes."""
         _restore_order(result)
-        notes = [*self.notes, *result_notes(result, self.request, self.rivals)]
+        notes = [*self.notes, *result_notes(result, self.request)]
         result.left_out, result.notes = self.left_out, merged([*notes, *result.notes])
         warn_of(notes, stacklevel=3)
 
@@ -101,21 +108,40 @@ def build_model(
 ) -> AutoModel:
     """The automatic model of one spectrum, for points that have passed `select_points`.
 
-    The options are `auto_fit`'s shape, bands, at, baseline, stiffness and symmetric.
+    The options are `auto_fit`'s shape, bands, at, baseline, stiffness, symmetric and sign, and the
+    `unit` of x.
     """
     chosen, order = Options(x, **options), np.argsort(x, kind="stable")
     with progress_bar(ROUNDS, progress, "rounds") as advance:
         # If nothing else is there, the spikes may have been very sharp bands.
         for spikes in (True, False):
-            used, left_out = chosen.usable(x[order], data[order], spikes)
-            points = order[used]
-            survey = Survey(x[points], data[points], chosen.request, _at(weights, points))
-            fit = survey.run(lambda: advance(1))
-            if len(fit.bands) or all(run.reason != "spike" for run in left_out):
+            points, left_out, steps, look = _screened(chosen, x, data, weights, order, spikes)
+            selection = select(look, chosen.request, lambda: advance(1))
+            if len(selection.bands) or all(run.reason != "spike" for run in left_out):
                 break
-    fit = replace(fit, bands=fit.bands[np.argsort(fit.bands.centers)])
-    found = _described(chosen, fit, np.isin(np.arange(x.size), points), left_out, shared=False)
-    return replace(found, rivals=survey.rivals)
+    return _described(chosen, selection, x, data, points, left_out, steps)
+
+
+def _screened(
+    chosen: Options, x: Array, y: Array, weights: Array | None, order: Indices, spikes: bool
+) -> tuple[Indices, list[LeftOut], list[float], FirstLook]:
+    """The points to fit by rising x, those left out, the steps, and a look at what remains."""
+    request = chosen.request
+    used, left_out = chosen.usable(x[order], y[order], spikes)
+    points = order[used]
+    steps = find_steps(x[points], y[points]) if request.degree is None else []
+
+    def look_at(points: Indices) -> FirstLook:
+        flat = without_steps(x[points], y[points], steps)
+        return first_look(x[points], flat, request, _at(weights, points))
+
+    look = look_at(points)
+    dips = look.in_dips & (len(Search(look, request).signs) == 1 and not request.is_plain)
+    if not 0 < dips.sum() < dips.size / 3:
+        return points, left_out, steps, look
+    # No band may point that way, and the background would dive to follow the dip.
+    left_out = [*left_out, *left_out_runs("dip", x[points], y[points], dips)]
+    return points[~dips], sorted(left_out, key=lambda run: run.x[0]), steps, look_at(points[~dips])
 
 
 def build_shared_model(
@@ -128,37 +154,46 @@ def build_shared_model(
 ) -> AutoModel:
     """One automatic model for finite spectra (spectra, points) on a common axis."""
     chosen, order = Options(x, **options), np.argsort(x, kind="stable")
-    spectra = np.asarray(spectra, dtype=np.float64)
-    used, left_out = chosen.usable(x[order], spectra.mean(axis=0)[order], spikes=False)
-    points = order[used]
+    spectra = np.array(spectra, dtype=np.float64)
+    spectra[:, order] = _without_spikes(x[order], spectra[:, order], chosen.request.at)
+    mean = spectra.mean(axis=0)
+    points, left_out, steps, _ = _screened(chosen, x, mean, weights, order, spikes=False)
+    flat = np.array([without_steps(x[points], y[points], steps) for y in spectra])
     with progress_bar(ROUNDS, progress, "rounds") as advance:
-        fit, shifts = survey_many(
-            x[points], spectra[:, points], chosen.request, _at(weights, points), lambda: advance(1)
+        selection, shifts = select_for_many(
+            x[points], flat, chosen.request, _at(weights, points), lambda: advance(1)
         )
-    rising = np.argsort(fit.bands.centers)
-    fit = replace(fit, bands=fit.bands[rising])
-    found = _described(chosen, fit, np.isin(np.arange(x.size), points), left_out, shared=True)
-    for number, shift in enumerate(shifts.T[rising], start=1):
+    found = _described(chosen, selection, x, mean, points, left_out, steps)
+    for number, shift in enumerate(shifts.T, start=1):
+        center = found.params[f"b{number}_center"]
+        found.priors.pop(center.name, None)
         if shift.any():
-            center = found.params[f"b{number}_center"]
             found.starts[center.name] = np.clip(center.value + shift, center.min, center.max)
     return found
 
 
-def auto_knots(
+def _without_spikes(x: Array, spectra: Array, wanted: Sequence[float]) -> Array:
+    """Only the spectra with something sharp in them are looked at closely."""
+    spikes = lone_spikes(spectra)
+    for row in np.flatnonzero(spikes.any(axis=1)):
+        spikes[row] = spikes_in(x, spectra[row], wanted)
+    return bridge_gaps(x, spectra, spikes)
+
+
+def auto_spline(
     data: Array, x: Array, *, stiffness: float | None = None, weights: Array | None = None
-) -> list[float]:
-    """The knots of the automatic baseline for one spectrum or many; none where a line will do."""
+) -> dict[str, Any]:
+    """The automatic baseline's knots and smoothing for one spectrum or many; none for a line."""
     request = Request(stiffness=checked_stiffness(stiffness, "auto"))
     order = np.argsort(x, kind="stable")
     x, spectra, weights = x[order], np.atleast_2d(data)[:, order], _at(weights, order)
     require_band(x, spectra.mean(axis=0))
-    if stiffness is not None:
-        return Survey(x, spectra[0], request, weights).knots.tolist()
+    spectra = _without_spikes(x, spectra, ())
     if len(spectra) > 1:
-        return survey_many(x, spectra, request, weights).fit.baselines.knots.tolist()
-    survey = Survey(x, spectra[0], request, weights)
-    return survey.stiffened(*survey.search()).baselines.knots.tolist()
+        selection = select_for_many(x, spectra, request, weights).selection
+    else:
+        selection = select(first_look(x, spectra[0], request, weights), request)
+    return {"knots": selection.knots.tolist(), "smoothing": selection.smoothing.tolist()}
 
 
 def _at(weights: Array | None, points: Any) -> Array | None:
@@ -166,60 +201,52 @@ def _at(weights: Array | None, points: Any) -> Array | None:
 
 
 def _described(
-    chosen: Options, fit: Decomposition, used: Mask, left_out: list[LeftOut], shared: bool
+    chosen: Options,
+    selection: Selection,
+    x: Array,
+    y: Array,
+    points: Indices,
+    left_out: list[LeftOut],
+    steps: list[float],
 ) -> AutoModel:
-    x, notes = fit.x, left_out_notes(left_out, fit.bands)
-    if not len(fit.bands):
+    used, x, y = np.isin(np.arange(x.size), points), x[points], y[points]
+    bands, request = selection.bands, chosen.request
+    notes = selection_notes(selection, left_out, steps)
+    if not len(bands):
         raise InputError(
             f"no band stands out from the noise and the background between {x[0]:g} and "
             f"{x[-1]:g}; to fit one anyway, give the number of bands or a position"
             + "".join(f". {note.rstrip('.')}" for note in notes)
         )
-    named = [band_named(chosen.name, f"b{i + 1}_") for i in range(len(fit.bands))]
-    model = assemble(named, chosen.baseline, fit.baselines.knots.tolist())
-    params = model.make_params()
-    counted = chosen.request.count is None
-    for i, band in enumerate(named):
-        own = fit.bands[i]
-        start = dict(
-            zip(chosen.shape.parameters, restyled(own.values[0], chosen.shape), strict=True)
+    parts = [band_named(chosen.name, f"b{i + 1}_") for i in range(len(bands))]
+    model = assemble(parts, chosen.baseline, **_spline(selection, x, steps))
+    params, priors = model.make_params(), Priors()
+    for i, part in enumerate(parts):
+        start_band(part, chosen.shape, params, bands[[i]], bands.named[i] or not request.is_plain)
+        own = {} if request.is_plain else form_priors(chosen.shape, bands[[i]], selection.prior)
+        priors.update(
+            {part.prefix + n: pair for n, pair in own.items() if params[part.prefix + n].vary}
         )
-        # Without these, overlapping bands can cancel each other or leave to become baseline.
-        bounds = {
-            "amplitude": (0.0, np.inf) if own.upper[0, AMPLITUDE] > 0 else (-np.inf, 0.0),
-            "center": (x[0], x[-1]),
-        }
-        every = shared or chosen.shape not in SURVEYED
-        tethers = _tethers(chosen.shape, own, start, every) if counted else {}
-        for name, value in start.items():
-            parameter = params[band.prefix + name]
-            limits = [more[name] for more in (bounds, tethers) if name in more]
-            lows, highs = zip((parameter.min, parameter.max), *limits, strict=True)
-            low, high = float(max(lows)), float(min(highs))
-            parameter.set(value=float(np.clip(value, low, high)), min=low, max=high)
-        if own.lower[0, SKEW] == own.upper[0, SKEW]:
-            make_symmetric(band, params)
-    baseline = [(1.0, part) for part in model.components[len(named) :]]
-    for name, value in guess_backgrounds(baseline, x, fit.background, {})[0].items():
+    under = selection.baseline + y - without_steps(x, y, steps)
+    baseline = [(1.0, part) for part in model.components[len(parts) :]]
+    for name, value in guess_backgrounds(baseline, x, under, {})[0].items():
         params[name].set(value=float(value))
-    notes += dip_notes(fit.bands.heights, fit.background)
-    return AutoModel(model, params, used, left_out, notes, request=chosen.request)
+    misfit = None if request.is_plain else selection.misfit
+    return AutoModel(model, params, used, left_out, notes, priors, misfit, request=request)
 
 
-def _tethers(
-    shape: Shape, band: Bands, start: dict[str, float], every: bool
-) -> dict[str, tuple[float, float]]:
-    """The survey's bounds in the shape's terms: those that hold the band back, or `every` one."""
-    values, ends = band.values[0], np.array([band.lower[0], band.upper[0]])
-    ends = np.where(every | (ends == values), ends, [[-np.inf], [np.inf]])
-    found = {"center": ends[:, CENTER] + (start["center"] - values[CENTER])}
-    if values[AMPLITUDE]:
-        found["amplitude"] = ends[:, AMPLITUDE] * (start["amplitude"] / values[AMPLITUDE])
-    for name in () if shape.dynamics else shape.widths:
-        # Where two widths share the work, either may vanish.
-        low = ends[0, HWHM] if len(shape.widths) == 1 and "gamma" not in start else 0.0
-        slack = 1.0 if shape in SURVEYED else 2.0
-        found[name] = np.array([low / slack, ends[1, HWHM] * slack]) * (start[name] / values[HWHM])
-    if shape is KOREPANOV and ends[0, SKEW] < ends[1, SKEW]:
-        found["asymmetry"] = ends[:, SKEW]
-    return {name: (float(low), float(high)) for name, (low, high) in found.items()}
+def _spline(selection: Selection, x: Array, steps: list[float]) -> dict[str, Any]:
+    """The settings of the smooth baseline; none where a line will do."""
+    knots, smoothing = selection.knots, selection.smoothing
+    lines = korepanov_parameters(selection.lines.values)[:, 1:]
+    if not (knots.size or len(lines) or steps):
+        return {}
+    if not knots.size:
+        # Only the smooth baseline holds steps and lines. With this length it stays straight.
+        knots, smoothing = x[[0, -1]], np.full(2, 10 * np.ptp(x))
+    return {
+        "knots": knots.tolist(),
+        "smoothing": smoothing.tolist(),
+        "steps": steps,
+        "lines": lines.tolist(),
+    }

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 
 import numpy as np
-from lmfit import Parameters
 from lmfit.model import ModelResult
 from scipy.ndimage import median_filter
 
 from ..arrays import Array
-from ..notes import Note, listed
+from ..noise import white_noise
+from ..notes import Note
 from ..results.curves import Curves, curves_of
-from ..survey.bands import Bands
-from ..survey.left_out import LeftOut
-from ..survey.pairs import Rivals
-from ..survey.saturation import saturated_tops
-from ..survey.spectrum import Request, white_noise
+from ..results.humps import humps_of
+from ..screening import LeftOut
+from ..selection.bands import Bands, tails
+from ..selection.outcome import Selection
+from ..selection.request import Request
 
 # A fit is poor if somewhere it is off by this share of its tallest band, or by this share in
 # rms; good fits of measured spectra stay under half of both.
@@ -23,12 +23,39 @@ _WORST_MISFIT, _RMS_MISFIT = 0.15, 0.03
 _WORST_NOISE, _RMS_NOISE = 6.0, 2.0
 # So is a fit whose background lies this share of the data's span below their lowest point.
 _DEEPEST = 0.3
-# A rival fit matters if it moves an area by this many errors, and by this share.
-_RIVAL_ERRORS, _RIVAL_SHARE = 3.0, 0.05
+# And one in which bands of both signs cancel each other by this share of the tallest.
+_CANCELLED = 0.3
 _MOST_NAMED = 6
 
 
-def left_out_notes(left_out: Sequence[LeftOut], bands: Bands) -> list[Note]:
+def selection_notes(
+    selection: Selection, left_out: Sequence[LeftOut], steps: Sequence[float]
+) -> list[Note]:
+    notes = _left_out_notes(left_out, selection.bands)
+    if len(steps):
+        text = (
+            f"The spectrum has a step at {_listed(steps)}, as where a detector's windows were "
+            "joined. It is fitted as part of the baseline."
+        )
+        notes.append(Note(text, "step"))
+    if len(selection.lines):
+        text = (
+            f"Lines that you did not name ({_listed(selection.lines.centers)}) are fitted as part "
+            "of the baseline."
+        )
+        notes.append(Note(text, "unnamed_lines"))
+    return notes + dip_notes(selection.bands.heights, selection.baseline) * bool(
+        len(selection.bands)
+    )
+
+
+def _listed(places: Sequence[float] | Array) -> str:
+    return ", ".join(
+        [f"{place:.5g}" for place in places[:_MOST_NAMED]] + ["..."] * (len(places) > _MOST_NAMED)
+    )
+
+
+def _left_out_notes(left_out: Sequence[LeftOut], bands: Bands) -> list[Note]:
     if not left_out:
         return []
     places: dict[str, list[str]] = {}
@@ -41,14 +68,19 @@ def left_out_notes(left_out: Sequence[LeftOut], bands: Bands) -> list[Note]:
         for label, own in places.items()
     ]
     notes = [Note(f"Left out of the fit: {'; '.join(parts)}.", "left_out")]
-    tops = [run.x.mean() for run in left_out if run.reason == "clipped"]
-    if tops and len(bands):
-        names = sorted({f"b{np.argmax(curves) + 1}" for curves in bands.curves(np.array(tops)).T})
-        text = (
-            "The detector is saturated at a top. That band's height and area rest on its flanks "
-            "alone: measure again with less signal if you need them."
-        )
-        notes.append(Note(text, "clipped", "warning", names))
+    causes = {
+        "clipped": "The detector is saturated at a top. Measure again with less signal",
+        "opaque": "The sample absorbs all the light in places. Measure a thinner sample",
+    }
+    for reason, cause in causes.items():
+        tops = np.array([run.x.mean() for run in left_out if run.reason == reason])
+        if tops.size and len(bands):
+            curves = np.abs(tails(tops, np.c_[bands.values[:, :3], np.ones((len(bands), 2))]))
+            names = [
+                f"b{k + 1}" for k in np.flatnonzero((curves > curves.max(axis=0) / 4).any(axis=1))
+            ]
+            text = f"{cause} if you need the bands there: their heights and areas rest on their flanks alone."
+            notes.append(Note(text, "clipped", "warning", names))
     return notes
 
 
@@ -68,58 +100,20 @@ def dip_notes(heights: Array, background: Array) -> list[Note]:
     return [Note(text, "dips", "warning")]
 
 
-def result_notes(result: ModelResult, request: Request, rivals: Sequence[Rivals]) -> list[Note]:
+def result_notes(result: ModelResult, request: Request) -> list[Note]:
     curves = curves_of(result)
-    return [
-        *_poor_fit_notes(curves, request),
-        *_saturation_notes(curves),
-        *_rival_notes(result.params, curves, rivals),
-    ]
-
-
-def _saturation_notes(curves: Curves) -> list[Note]:
-    order = np.argsort(curves.x)
-    tops = saturated_tops(curves.x[order], curves.data[order])
-    inside = np.any([(low <= curves.x) & (curves.x <= high) for low, high in tops], axis=0)
-    names = [
-        name
-        for name, band in curves.bands.items()
-        if tops and band.max() > 0 and band[inside].max() > band.max() / 2
-    ]
-    if not names:
-        return []
-    places = ", ".join(f"{low:.5g} to {high:.5g}" for low, high in tops[:_MOST_NAMED])
-    text = (
-        f"The spectrum levels off at one height ({places}), as where a sample absorbs all the "
-        "light. The bands there are not real: fit a range between them (--range, fit_range=)."
-    )
-    return [Note(text, "clipped", "warning", names)]
-
-
-def _rival_notes(params: Parameters, curves: Curves, rivals: Sequence[Rivals]) -> list[Note]:
-    """Close bands whose areas an equally good fit puts far outside their error bars."""
-    names = list(curves.bands)
-    centers = np.array([params[f"{name}_center"].value for name in names])
-    changes: dict[str, float] = {}
-    for own in rivals:
-        inside = (own.span[0] <= curves.x) & (curves.x <= own.span[1])
-        nearest = np.abs(centers - own.centers[:, None]).argmin(axis=1)
-        if np.unique(nearest).size < nearest.size:
-            continue
-        for name, sums in zip((names[i] for i in nearest), own.sums.T, strict=True):
-            area = params.get(f"{name}_area", params[f"{name}_amplitude"])
-            if area.stderr and area.value and (total := curves.bands[name][inside].sum()):
-                change = float(np.abs(sums / total - 1).max())
-                if change > max(_RIVAL_ERRORS * area.stderr / abs(area.value), _RIVAL_SHARE):
-                    changes[name] = change
-    if not changes:
-        return []
-    text = (
-        f"The skew of close bands can trade area between them: for {listed(list(changes))}, "
-        f"another fit is as good and differs by up to {max(changes.values()):.0%}, far beyond the "
-        "error bars. Take a profile interval, or fit without skew (--symmetric, symmetric=True)."
-    )
-    return [Note(text, "rival_fit", "warning", list(changes))]
+    notes = _poor_fit_notes(curves, request)
+    if request.degree is None and (humps := humps_of(result, curves)):
+        places = ", ".join(
+            f"{hump.position:.4g}, about {float(f'{hump.fwhm:.2g}'):g} wide"
+            for hump in humps[:_MOST_NAMED]
+        )
+        text = (
+            f"The baseline has a hump ({places}). If that is a band, name it (--at, at=) or "
+            "stiffen the baseline (--stiffness, stiffness=)."
+        )
+        notes.append(Note(text, "hump"))
+    return notes
 
 
 def _poor_fit_notes(curves: Curves, request: Request) -> list[Note]:
@@ -134,11 +128,15 @@ def _poor_fit_notes(curves: Curves, request: Request) -> list[Note]:
     everywhere = rms > max(_RMS_MISFIT * tallest, _RMS_NOISE * np.sqrt(np.mean(noise**2)))
     upright = all(band.min() >= 0 for band in curves.bands.values())
     sunk = (curves.data.min() - curves.baseline) * (upright and request.degree is None)
+    each = np.array(list(curves.bands.values()))
+    cancelled = (np.abs(each).sum(axis=0) - np.abs(each.sum(axis=0))) / 2
     if beyond[worst] > _WORST_MISFIT * tallest or (everywhere and beyond[worst]):
         share = beyond[worst] / tallest
         fault = f"near {x[worst]:.5g} it misses the data by {share:.0%} of the tallest band"
     elif sunk.max() > _DEEPEST * np.ptp(curves.data):
         fault = f"near {x[np.argmax(sunk)]:.5g} the background sinks far below all the data"
+    elif cancelled.max() > _CANCELLED * tallest:
+        fault = f"near {x[np.argmax(cancelled)]:.5g} bands of both signs cancel each other"
     else:
         return []
     remedies = ["fit a narrower range (--range, fit_range=)"]

@@ -12,9 +12,8 @@ from ..models.catalog import BASELINES, band_named, baseline_degree, one_of
 from ..models.guess_shapes import family_for
 from ..problem.bands import shape_of
 from ..problem.inputs import require_band, require_points
-from ..survey.left_out import LeftOut
-from ..survey.screening import screen
-from ..survey.spectrum import Request
+from ..screening import LeftOut, screen
+from ..selection.request import SIGNS, Request
 
 
 class Options:
@@ -30,10 +29,12 @@ class Options:
         baseline: str | None = "auto",
         stiffness: float | None = None,
         symmetric: bool = False,
+        sign: str | None = None,
+        unit: str = "",
     ) -> None:
         target = shape_of(band_named(shape))
         assert target is not None
-        self.name, self.shape, self.symmetric = shape, target, symmetric
+        self.name, self.shape, self.unit = shape, target, unit
         # A co-fit draws its own line, but the bands must be found on one.
         self.baseline = "none" if baseline == "dynamic" else one_of(baseline, BASELINES, "baseline")
         degree = 1 if baseline == "dynamic" else baseline_degree(baseline)
@@ -42,17 +43,17 @@ class Options:
         per_band = len(target.parameters) - (len(target.symmetric) if symmetric else 0)
         self.parameters = (count or 1) * per_band + degree + 1
         self.request = Request(
-            family_for([target], symmetric), count, positions,
+            *family_for([target], symmetric), count, positions,
             None if self.baseline == "auto" else degree,
-            checked_stiffness(stiffness, self.baseline),
+            checked_stiffness(stiffness, self.baseline), None if sign is None else one_of(sign, SIGNS, "sign"),
         )  # fmt: skip
 
     def usable(self, x: Array, y: Array, spikes: bool) -> tuple[Mask, list[LeftOut]]:
         """A user who names both the bands and the baseline has chosen the points as well."""
         require_band(x, y)
         require_points(x.size, self.parameters)
-        if self.request.count is None or self.request.degree is None:
-            used, left_out = screen(x, y, self.request.at, spikes)
+        if not self.request.is_plain:
+            used, left_out = screen(x, y, self.request.at, spikes, self.unit)
             if np.ptp(y[used]) > 0 and used.sum() >= self.parameters:
                 return used, left_out
         return np.ones(x.size, dtype=bool), []

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..analysis.auto_model import AutoModel, build_shared_model
+from ..analysis.misfit_weights import typical_weights
+from ..arrays import Array
 from ..errors import InputError
 from ..fitting.maps import MapResult
 from ..fitting.maps.api import check_running, describe, open_map
@@ -21,16 +23,16 @@ from ..fitting.maps.raster import row_length
 from ..fitting.maps.running import prepared_fitter, run_map
 from ..fitting.maps.sampling import build_for_map, sample_of
 from ..fitting.maps.screening import Screening
-from ..fitting.maps.source import Source
 from ..io.checkpoints import Checkpoints
 from ..io.columns import write_columns_csv, write_npz
 from ..io.reading import Spectra, read_spectra
-from ..io.recipes import write_recipe
+from ..io.recipes import recipe_from_model, write_recipe
 from ..io.results.maps import save_map
 from ..models.model_fit import start_parameters
 from ..notes import Note
 from ..plotting.figures import save_figure
 from ..plotting.maps import checked_names
+from ..problem.priors import Priors
 from ..results.error_bars import is_auto
 from .model_options import Plan, add_model_options, add_noise_options, add_workers_option
 from .output import add_output_options, add_table_options, check_outputs, emit, write_tables
@@ -82,16 +84,24 @@ def run(args: argparse.Namespace) -> int:
         saturation=args.saturation, despike=args.despike, background=args.background,
         background_options=options,
     )  # fmt: skip
-    found = _chosen_model(plan, source, screening)
+    sample = sample_of(source, screening)
+    found = _chosen_model(plan, sample, screening, spectra.x_unit)
+    screening, priors = screening.narrowed(found.used), found.priors.like(found.priors)
+    if found.misfit is not None and not (automatic or source.has_weights):
+        own = typical_weights(
+            found.misfit, found.model, screening.x, sample[:, found.used], screening.weights
+        )
+        screening, priors.exact = replace(screening, weights=own), True
     job = Job(
         found.model, start_parameters(found.model, found.params, None, None),
-        screening.narrowed(found.used), True, args.engine, plan.noise, automatic,
+        screening, True, args.engine, plan.noise, automatic, priors,
     )  # fmt: skip
     fitter, notes = prepared_fitter(job, source)
     checked_names(args.quantities, job.model, fitter.quantities.parameters.names)
     left_out = [(float(run.x.min()), float(run.x.max())) for run in found.left_out]
     if args.save_recipe:
-        recipe = plan.recipe_at(found.model, found.params)
+        how = replace(plan.settings, priors=found.priors, misfit=found.misfit)
+        recipe = recipe_from_model(found.model, found.params, how)
         write_recipe(replace(recipe, exclude=[*recipe.exclude, *left_out]), args.save_recipe)
 
     output = args.csv or args.npz or args.plot or args.band_table or args.save or args.curves
@@ -101,6 +111,7 @@ def run(args: argparse.Namespace) -> int:
     result = run_map(fitter, source, notes, args.workers, args.chunk_size, None, None, store)
     describe(result, description, plan.fit_range, plan.exclude)
     result.left_out = found.left_out
+    result.weighting = plan.weights if plan.weights in (None, "auto") else "given"
     drawn_at, remarks = _image_places(spectra, args)
     _write(result, spectra, drawn_at, args)
     if store is not None:
@@ -109,15 +120,24 @@ def run(args: argparse.Namespace) -> int:
     return 0 if any(np.isfinite(values).any() for values in result.values.values()) else 1
 
 
-def _chosen_model(plan: Plan, source: Source, screening: Screening) -> AutoModel:
-    """The recipe's model, or else the one that a survey of a sample of the spectra finds."""
-    x, sample = screening.x, sample_of(source, screening)
+def _chosen_model(plan: Plan, sample: Array, screening: Screening, unit: str) -> AutoModel:
+    """The recipe's model, or else the one that is selected for a sample of the spectra."""
+    x = screening.x
     if not len(sample):
         raise InputError("no spectrum can be fitted: each is flat, saturated or without values")
     if plan.recipe is None:
-        return build_shared_model(sample, x, weights=screening.weights, **plan.automatic_options)
+        return build_shared_model(
+            sample, x, weights=screening.weights, unit=unit, **plan.automatic_options
+        )
     plan.recipe = plan.recipe.with_knots(x, sample, screening.weights)
-    return AutoModel(*build_for_map(plan.build, sample, screening), np.ones(x.size, dtype=bool))
+    model, params = build_for_map(plan.build, sample, screening)
+    return AutoModel(
+        model,
+        params,
+        np.ones(x.size, dtype=bool),
+        priors=Priors(plan.recipe.priors),
+        misfit=plan.recipe.misfit,
+    )
 
 
 def _write(

@@ -9,10 +9,11 @@ from lmfit import Model, Parameters
 
 from ..arrays import Array
 from ..errors import InputError
-from ..io.recipes import Recipe, read_recipe, recipe_from_model
+from ..io.recipes import Recipe, read_recipe
 from ..io.recipes.running import SEEDED_METHODS, cofit_options, method_options, weights_of
 from ..models.catalog import BASELINES, SHAPES, one_of
 from ..problem.inputs import checked_ranges
+from ..selection.request import SIGNS
 from ..spectra import Spectra, Spectrum
 from .reading import number_or_name, reading_options
 
@@ -62,6 +63,9 @@ def add_model_options(parser: argparse.ArgumentParser) -> Any:
         help="of the baseline auto: the distance in x between its knots (default: from the data)",
     )  # fmt: skip
     group.add_argument("--symmetric", action="store_true", help="fit without skew")
+    group.add_argument(
+        "--sign", choices=tuple(SIGNS), help="which way bands may point (default: from the data)"
+    )
     group.add_argument("--recipe", metavar="FILE", help="take the model from a TOML recipe")
     return group
 
@@ -99,7 +103,7 @@ class Plan:
         self.args = args
         options = {name: value for name, value in vars(args).items() if value is not None}
         given = read_recipe(options["recipe"]) if "recipe" in options else Recipe({})
-        for option in options.keys() & {"shape", "bands", "at"} if given.bands else ():
+        for option in options.keys() & {"shape", "bands", "at", "sign"} if given.bands else ():
             raise InputError(f"the recipe names the bands, so leave out --{option}")
         #: All that is asked for, as a recipe; it has no bands if they are to be found.
         self.settings = _with_method(_with_points(_with_baseline(given, options), options), options)
@@ -129,6 +133,7 @@ class Plan:
             "baseline": self.baseline,
             "stiffness": self.stiffness,
             "symmetric": options.get("symmetric", False),
+            "sign": options.get("sign"),
         }
 
     def weights_of(self, spectra: Spectrum | Spectra) -> Array | str | None:
@@ -144,11 +149,6 @@ class Plan:
         except InputError as error:
             raise InputError(f"{self.args.recipe}: {error}") from None
 
-    def recipe_at(self, model: Model, params: Parameters) -> Recipe:
-        """The recipe that repeats this plan, starting from `params`."""
-        recipe = recipe_from_model(model, params, self.settings)
-        return recipe if self.recipe else recipe.for_any_intensity()
-
 
 def _with_baseline(given: Recipe, options: dict[str, Any]) -> Recipe:
     baseline = one_of(options.get("baseline", given.baseline), [*BASELINES, "dynamic"], "baseline")
@@ -160,7 +160,7 @@ def _with_baseline(given: Recipe, options: dict[str, Any]) -> Recipe:
         raise InputError(f"--stiffness belongs to the baseline auto, not to {baseline}")
     if not options["stiffness"] > 0:
         raise InputError("--stiffness is the distance between knots, and must be above 0")
-    return replace(given, stiffness=options["stiffness"], knots=None)
+    return replace(given, stiffness=options["stiffness"], knots=None, spline={})
 
 
 def _with_points(given: Recipe, options: dict[str, Any]) -> Recipe:

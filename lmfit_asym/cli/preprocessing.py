@@ -11,8 +11,9 @@ from ..analysis.auto_notes import dip_notes
 from ..errors import InputError
 from ..io.reading import Spectrum
 from ..notes import Note
+from ..screening import spikes_in
 from ..signal.background import Background, has_dips
-from ..signal.spikes import bridge_gaps, find_spikes
+from ..signal.spikes import bridge_gaps
 from .points import with_points
 
 
@@ -53,7 +54,10 @@ def preprocess(spectrum: Spectrum, args: argparse.Namespace) -> Spectrum:
     """A spectrum free of NaN, without its spikes and background if asked, and with notes."""
     x, y, notes = spectrum.x, spectrum.y, list(spectrum.notes)
     options = background_options(args)
-    spikes = find_spikes(y[None])[0] if args.despike else np.zeros(y.size, dtype=bool)
+    spikes = np.zeros(y.size, dtype=bool)
+    if args.despike:
+        order = np.argsort(x, kind="stable")
+        spikes[order] = spikes_in(x[order], y[order], getattr(args, "at", None) or ())
     if spikes.any():
         places = ", ".join(f"{place:g}" for place in x[spikes][:8])
         more = ", ..." if spikes.sum() > 8 else ""

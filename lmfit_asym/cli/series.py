@@ -1,6 +1,7 @@
 """Fit several spectra at once, with chosen parameters in common, and show the trends."""
 
 import argparse
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from lmfit import Model, Parameters
 
 from ..analysis.auto_model import AutoModel, build_shared_model
+from ..analysis.misfit_weights import allowing_for, spread_over
 from ..arrays import Array
 from ..errors import InputError
 from ..fitting.series import SeriesResult, fit_series
@@ -16,6 +18,8 @@ from ..fitting.series.starts import on_one_axis
 from ..io.arithmetic import is_plain_name
 from ..io.reading import Spectrum
 from ..io.reading.files import read_each
+from ..io.recipes import Recipe
+from ..io.recipes.running import points_of, weights_of
 from ..io.results import save_result
 from ..notes import Note, merged
 from ..plotting.figures import save_figure
@@ -24,6 +28,7 @@ from ..problem.bands import add_quantities
 from ..problem.constraints import without_constraints
 from ..problem.inputs import select_points
 from ..problem.parameters import add_derived, copy_parameters, store_values
+from ..problem.priors import Priors
 from ..results.band_table import band_table
 from ..tables import Table, with_error
 from ..writing import write_csv
@@ -96,15 +101,15 @@ def run(args: argparse.Namespace) -> int:
         params.update_constraints()
     for name in linear:
         _make_linear(params, name, variables, chosen.starts.get(name))
-    weights = [plan.weights_of(one) for one in spectra]
-    left_out = [(run.x.min(), run.x.max()) for run in chosen.left_out]
+    exclude = [*(plan.exclude or ()), *((run.x.min(), run.x.max()) for run in chosen.left_out)]
+    weights, priors = _weights_and_priors(replace(plan.settings, exclude=exclude), chosen, spectra)
     result = fit_series(
         model, spectra, _for_each(params, chosen.starts, len(spectra)),
         shared=[name for name in shared if name not in linear], variables=variables,
-        weights=weights[0] if plan.weights in (None, "auto") else weights, noise=plan.noise,
-        fit_range=plan.fit_range, exclude=[*(plan.exclude or ()), *left_out],
+        weights=weights, noise=plan.noise, priors=priors, fit_range=plan.fit_range, exclude=exclude,
         cofit=plan.cofit_options, **plan.method_options,
     )  # fmt: skip
+    result.weighting = plan.weights if plan.weights in (None, "auto") else "given"
     if not result.shared:
         text = "Nothing is shared, so the fits are independent; try --shared fraction."
         notes.append(Note(text, "nothing_shared"))
@@ -114,23 +119,44 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _choose_model(plan: Plan, spectra: list[Spectrum], variables: dict[str, Array]) -> AutoModel:
-    """The recipe's model, or else the bands that a survey of all the spectra finds."""
+    """The recipe's model, or else the bands that are selected for all the spectra."""
     inside = [
         select_points(one.y, one.x, fit_range=plan.fit_range, exclude=plan.exclude)[:2]
         for one in spectra
     ]
     x, rows = on_one_axis(inside)
     if plan.recipe is None:
-        return build_shared_model(rows, x, **plan.automatic_options)
+        return build_shared_model(rows, x, unit=spectra[0].x_unit, **plan.automatic_options)
     try:
         model, params = plan.recipe.with_knots(x, rows, None).build(x, rows.mean(axis=0), variables)
     except InputError as error:
         raise InputError(f"{plan.args.recipe}: {error}") from None
-    return AutoModel(model, without_constraints(params), np.ones(x.size, dtype=bool))
+    return AutoModel(
+        model, without_constraints(params), np.ones(x.size, dtype=bool),
+        priors=Priors(plan.recipe.priors), misfit=plan.recipe.misfit,
+    )  # fmt: skip
+
+
+def _weights_and_priors(
+    settings: Recipe, chosen: AutoModel, spectra: list[Spectrum]
+) -> tuple[Any, Priors]:
+    """As `fit_series` takes them. Where misfit is allowed for, each spectrum has its own."""
+    if chosen.misfit is None:
+        weights = [weights_of(settings, one) for one in spectra]
+        return weights[0] if settings.error_column is None else weights, chosen.priors
+    weights, each = [], []
+    for one in spectra:
+        x, y, given, kept = points_of(settings, one)
+        own, priors = allowing_for(chosen.misfit, chosen.model, x, y, given, chosen.priors)
+        weights.append(spread_over(own, kept))
+        each.append(priors)
+    return weights, each[0].like(
+        {name: np.array([own[name] for own in each]).T for name in each[0]}
+    )
 
 
 def _for_each(params: Parameters, starts: dict[str, Array], count: int) -> Any:
-    """A start for each spectrum, if the survey has followed the bands along the series."""
+    """A start for each spectrum, if the selection has followed the bands along the series."""
     names = [name for name in starts if params[name].vary]
     if not names:
         return params

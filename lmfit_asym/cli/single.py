@@ -1,7 +1,7 @@
 """One spectrum of the fit command: its fit, its own files and its report."""
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,7 @@ def fit_and_report(
             result, fit_range=plan.fit_range, exclude=plan.exclude, weights=plan.weights,
             baseline=plan.baseline,
         )  # fmt: skip
-        write_recipe(recipe if plan.recipe else recipe.for_any_intensity(), args.save_recipe)
+        write_recipe(recipe, args.save_recipe)
     uniqueness = check_uniqueness(result, seed=plan.seed) if args.check_unique else None
     intervals = intervals_for(result, args, plan.seed)
     return report_of(result, spectrum, args, intervals, uniqueness)
@@ -70,11 +70,14 @@ def _fit(spectrum: Spectrum, plan: Plan, progress: bool | None) -> ModelResult:
     x, y, weights, chosen = points_of(plan.settings, spectrum)
     if plan.recipe is not None:
         return fit_as_set(plan.settings, *plan.build(x, y, weights=weights), spectrum)
-    found = build_model(y, x, weights=weights, progress=progress, **plan.automatic_options)
+    found = build_model(
+        y, x, weights=weights, progress=progress, unit=spectrum.x_unit, **plan.automatic_options
+    )
     # A co-fit's filter also needs the points beyond its range.
     kept = ~chosen
     kept[np.flatnonzero(chosen)[found.used]] = True
-    result = fit_as_set(plan.settings, found.model, found.params, with_points(spectrum, kept))
+    settings = replace(plan.settings, priors=found.priors, misfit=found.misfit)
+    result = fit_as_set(settings, found.model, found.params, with_points(spectrum, kept))
     found.finish(result)
     return result
 

@@ -90,14 +90,19 @@ def baseline_degree(baseline: str | None) -> int:
     return BASELINE_DEGREES.get(one_of(baseline, BASELINES, "baseline"), 1)
 
 
-def assemble(bands: Sequence[Model], baseline: str | None, knots: Sequence[float] = ()) -> Model:
-    """The sum of `bands` and a named baseline; "auto" bends at `knots`, or else is a line."""
+def assemble(
+    bands: Sequence[Model], baseline: str | None, knots: Sequence[float] = (), **spline: Any
+) -> Model:
+    """The sum of `bands` and a named baseline; "auto" bends at `knots`, or else is a line.
+
+    `spline` has the other settings of a `SmoothBaselineModel`.
+    """
     parts = list(bands)
     degree = baseline_degree(baseline)
     if len(knots):
         if one_of(baseline, BASELINES, "baseline") != "auto":
             raise InputError(f"knots belong to the baseline 'auto', not to {baseline!r}")
-        parts.append(SmoothBaselineModel(knots, prefix=BASELINE_PREFIX))
+        parts.append(SmoothBaselineModel(knots, prefix=BASELINE_PREFIX, **spline))
     elif degree == 0:
         parts.append(stock.ConstantModel(prefix=BASELINE_PREFIX))
     elif degree == 1:
@@ -113,6 +118,11 @@ def assemble(bands: Sequence[Model], baseline: str | None, knots: Sequence[float
 def knots_of(model: Model) -> list[float]:
     """The knots of a model's smooth baseline; none if it has no such baseline."""
     return next((p.knots for p in model.components if isinstance(p, SmoothBaselineModel)), [])
+
+
+def spline_of(model: Model) -> dict[str, Any]:
+    """The settings of a model's smooth baseline, for `assemble`; none if it has no such baseline."""
+    return next((p._settings() for p in model.components if isinstance(p, SmoothBaselineModel)), {})
 
 
 def make_symmetric(model: Model, params: Parameters) -> None:

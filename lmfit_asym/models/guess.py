@@ -17,7 +17,10 @@ from ..problem.bands import lmfit_name, measured_shape, powers_of, shape_of
 from ..problem.inputs import require_band, require_points, select_points
 from ..problem.problem import axis_name
 from ..problem.terms import summands
-from ..survey.spectrum import Request, Survey
+from ..selection.bands import korepanov_parameters
+from ..selection.outcome import select
+from ..selection.request import Request
+from ..selection.search import first_look
 from .guess_backgrounds import guess_backgrounds
 from .guess_shapes import family_for, look_of, restyled
 
@@ -66,9 +69,10 @@ def guess_parameters(
         positions = [_position(params, kept, band.prefix + "center") for band in bands]
         at = [position for position in positions if position is not None]
         family = family_for(shape_of(band) for band in bands)
-        sign = None if negative is None else -1.0 if negative else 1.0
-        request = Request(family, len(bands), at, degree, sign=sign)
-        found = Survey(x, data - below, request, weights).placed().bands.values
+        sign = None if negative is None else "down" if negative else "up"
+        request = Request(*family, len(bands), at, degree, sign=sign)
+        selection = select(first_look(x, data - below, request, weights), request)
+        found = korepanov_parameters(selection.bands.values)
         for band, row in zip(bands, _assigned(found, positions), strict=True):
             own, curve = _start(band, row, x)
             own["amplitude"] *= signs.get(id(band), 1.0)
@@ -154,7 +158,7 @@ def _assigned(found: Array, positions: list[float | None]) -> Array:
 
 
 def _start(band: Model, row: Array, x: Array) -> tuple[dict[str, float], Array]:
-    """The values that make a band resemble one of the survey's, and its curve."""
+    """The values that make a band resemble one of the selection's, and its curve."""
     if shape := shape_of(band):
         start = _inside(shape, restyled(row, shape), np.ptp(x) / x.size)
         return dict(zip(shape.parameters, start, strict=True)), shape.curve(x, *start)

@@ -1,4 +1,4 @@
-"""From the survey's skewed pseudo-Voigts to the parameters of any shape."""
+"""From the selection's skewed pseudo-Voigts to the parameters of any shape."""
 
 from collections.abc import Iterable
 
@@ -9,19 +9,20 @@ from ..lineshapes.korepanov import KOREPANOV
 from ..lineshapes.quantities import band_quantity
 from ..lineshapes.shape import Outline, Shape
 from ..lineshapes.voigt import GAUSSIAN, LORENTZIAN, PSEUDO_VOIGT
-from ..survey.bands import Family
 
-#: The shapes that the survey's own bands are exactly.
-SURVEYED = (KOREPANOV, PSEUDO_VOIGT, GAUSSIAN, LORENTZIAN)
+#: The shapes that the selection's own bands are exactly.
+SELECTED = (KOREPANOV, PSEUDO_VOIGT, GAUSSIAN, LORENTZIAN)
 
 
-def family_for(shapes: Iterable[Shape | None], symmetric: bool = False) -> Family:
-    """The bands to search with; None stands for a shape that we do not know."""
+def family_for(
+    shapes: Iterable[Shape | None], symmetric: bool = False
+) -> tuple[tuple[float, float], bool]:
+    """A `Request`'s limits of the fraction, and whether it allows skew; None stands for a shape that we do not know."""
     kinds = set(shapes)
     fraction = (
         (0.0, 0.0) if kinds == {GAUSSIAN} else (1.0, 1.0) if kinds == {LORENTZIAN} else (0.0, 1.0)
     )
-    return Family(fraction, not symmetric and any(not kind or kind.symmetric for kind in kinds))
+    return fraction, not symmetric and any(not kind or kind.symmetric for kind in kinds)
 
 
 def look_of(band: Array) -> tuple[float, float, Outline]:

@@ -19,7 +19,7 @@ from ..results.fit_result import FitResult, check_method
 from .guess import guess_parameters
 
 # Keywords of `Model.fit` beyond lmfit's, unless the model has a parameter of that name.
-_OUR_OPTIONS = ("fit_range", "exclude", "noise")
+_OUR_OPTIONS = ("fit_range", "exclude", "noise", "priors")
 
 
 def fit(
@@ -33,6 +33,7 @@ def fit(
     fit_range: Any = None,
     exclude: Any = None,
     noise: str = "uniform",
+    priors: Mapping[str, tuple[float, float]] | None = None,
     fit_kws: dict[str, Any] | None = None,
     nan_policy: str | None = None,
     scale_covar: bool = True,
@@ -63,6 +64,10 @@ def fit(
     noise : {"uniform", "auto"}
         ``"uniform"`` gives lmfit's error bars, with a warning where they are wrong. ``"auto"``
         gives those under the noise that the data show. The fitted values are the same.
+    priors : dict of str to (float, float), optional
+        What is known beforehand, as a mean and a standard deviation: ``{"b1_fraction": (0.7,
+        0.1)}``. A key is a parameter, a band's quantity such as ``"b1_fwhm"``, or an expression.
+        Each counts as one more measurement; `chisqr` stays that of the data.
     fit_kws : dict, optional
         Options of the method.
     nan_policy : {"raise", "omit"}, optional
@@ -97,6 +102,7 @@ def fit(
         fit_range=fit_range,
         exclude=exclude,
         noise=noise,
+        priors=priors,
         method=method,
         fit_kws=fit_kws,
         nan_policy=nan_policy,

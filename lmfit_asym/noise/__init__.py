@@ -2,7 +2,7 @@
 
 from .estimate import noise_of_residual, pooled_noise
 from .model import NoiseModel, noise_option
-from .spectrum import MAD_TO_DEVIATION, noise_of_differences, noise_of_spectrum
+from .spectrum import MAD_TO_DEVIATION, noise_of_differences, noise_of_spectrum, white_noise
 from .stretches import Residual
 
 __all__ = [
@@ -14,4 +14,5 @@ __all__ = [
     "noise_of_spectrum",
     "noise_option",
     "pooled_noise",
+    "white_noise",
 ]

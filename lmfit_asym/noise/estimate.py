@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from ..arrays import Array
 from .linearized import LinearizedFit, points_of
@@ -98,15 +98,20 @@ def _marked(fit: LinearizedFit, place: float) -> NoiseModel:
     ratios /= np.add.reduceat(spare * points.trust, firsts)
     # Each spectrum's worst stretch: a long spectrum would dilute the misfit of one band.
     ratios = np.maximum.reduceat(ratios, np.searchsorted(firsts, points.starts))
-    # A worse model must not get smaller errors than lmfit would give it.
-    plain = np.median(points.levels(squares * points.weights**2, spare))
-    variance = points.variance(model) * points.weights**2
-    at_bands = np.average(variance, weights=fit.interest() * variance) * model.redundancy
+    left = np.abs(ndimage.median_filter(np.concatenate([one.residual for one in fit.stretches]), 3))
+    worst, top, bottom = (
+        ufunc.reduceat(values, points.starts)
+        for ufunc, values in (
+            (np.maximum, left),
+            (np.maximum, points.data),
+            (np.minimum, points.data),
+        )
+    )
     return replace(
         model,
         misfit=float(np.sqrt(max(np.median(ratios), 1.01))),
         misfit_at=place,
-        widening=float(max(model.widening, np.sqrt(plain / at_bands))),
+        misfit_share=float(np.median(worst / (top - bottom + 1e-300))),
     )
 
 

@@ -44,9 +44,10 @@ class NoiseModel:
         exactly 1 unless the model misfits.
     misfit_at : float or None
         The x of the worst misfit.
+    misfit_share : float
+        The worst misfit as a share of the span of the fit.
     widening : float
-        The factor on error bars that allows for this model being itself an estimate, and keeps
-        those of a model that misfits from falling below lmfit's.
+        The factor on error bars that allows for this model being itself an estimate.
     evidence : float
         Twice the logarithm of its likelihood over that of even white noise.
 
@@ -74,6 +75,7 @@ class NoiseModel:
     misfit_at: float | None = None
     widening: float = 1.0
     evidence: float = 0.0
+    misfit_share: float = 0.0
 
     @property
     def uniform(self) -> bool:
@@ -155,6 +157,7 @@ class NoiseModel:
             correlation=self.correlation,
             misfit=self.misfit,
             misfit_at=self.misfit_at,
+            misfit_share=self.misfit_share,
             widening=self.widening if self.correlation and self.misfit == 1 else 1.0,
             evidence=self.evidence if self.correlation else 0.0,
         )
@@ -212,10 +215,12 @@ class NoiseModel:
     def from_dict(cls, stored: Any) -> Self:
         """The model that `to_dict` gave."""
         try:
+            # Format 2 did not store the share, and took every misfit to be large.
+            stored = {"misfit_share": float(stored["misfit"] != 1)} | stored
             values = {field.name: stored[field.name] for field in fields(cls)}
             for name in ("signals", "variances", "knots", "factors", "correlation"):
                 values[name] = tuple(map(float, values[name]))
-            for name in ("misfit", "widening", "evidence"):
+            for name in ("misfit", "widening", "evidence", "misfit_share"):
                 values[name] = float(values[name])
             if values["misfit_at"] is not None:
                 values["misfit_at"] = float(values["misfit_at"])

@@ -21,6 +21,8 @@ _FEWEST_POINTS = 30
 _OUTLIER = 4.0
 # Points over which the first scatter is taken: several bands wide, yet short of a noisy end.
 _NEIGHBOURHOOD = 101
+# The logarithm of that scatter varies by this much in even noise.
+_CHANCE = 0.2
 # Power that grows by less than this from one octave to the next has levelled off. Linear
 # interpolation, the mildest cause of correlation, gives about 2.
 _LEVEL = 1.5
@@ -71,6 +73,27 @@ def noise_of_differences(x: Array, y: Array, signal: Array) -> NoiseModel:
         model = model.scaled(float(np.mean(squares / points.variance(model))))
         sigma = model.sigma(x, signal)
     return model
+
+
+def white_noise(x: Array, y: Array) -> Array:
+    """The standard deviation of each point of a spectrum, as far as neighbouring points differ.
+
+    Along x it follows the local scatter smoothly, where a noise model has steps that a slight
+    change of the data can move. Exact data are given a millionth of their span.
+    """
+    signal, least = ndimage.uniform_filter1d(y, 3, mode="nearest"), 1e-6 * np.ptp(y) or 1e-150
+    sigma = np.maximum(np.sqrt(noise_of_differences(x, y, signal).by_signal(signal)), least)
+    if y.size < _FEWEST_POINTS:
+        return sigma
+    sizes = np.abs(np.convolve(y, _difference(6, 1), "valid")) / sigma[3:-3]
+    middle = ndimage.median_filter(sizes, min(_NEIGHBOURHOOD, sizes.size), mode="reflect")
+    # Where most counts are zero, so is the median.
+    middle = np.maximum(middle, ndimage.uniform_filter1d(np.minimum(sizes, 1), _NEIGHBOURHOOD) / 4)
+    logs = np.log(np.maximum(MAD_TO_DEVIATION * middle, 1e-3))
+    logs = ndimage.gaussian_filter1d(logs, _NEIGHBOURHOOD / 4)
+    # A departure from the median level counts only as far as it exceeds chance.
+    logs -= np.clip(logs - np.median(logs), -_CHANCE, _CHANCE)
+    return np.maximum(sigma * np.exp(np.pad(logs, 3, mode="edge")), least)
 
 
 def _quiet_power(y: Array, sigma: Array, lag: int) -> float:

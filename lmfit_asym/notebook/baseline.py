@@ -3,7 +3,7 @@
 import numpy as np
 from lmfit import Model
 
-from ..analysis.auto_model import auto_knots
+from ..analysis.auto_model import auto_spline
 from ..errors import InputError
 from ..models.baseline import SmoothBaselineModel
 from ..models.catalog import BASELINE_DEGREES, BASELINE_PREFIX, BASELINES, assemble, knots_of
@@ -52,11 +52,11 @@ def set_baseline(draft: Draft, name: str, stiffness: float | None = None) -> Dra
     if name in ("none", "dynamic"):
         return bare.edited(*remarks, baseline=name)
 
-    source, used, knots = draft.source, draft.used, []
+    source, used, spline = draft.source, draft.used, {}
     if name == "auto":
         weights = None if source.given_weights is None else source.given_weights[used]
-        knots = auto_knots(source.y[used], source.x[used], stiffness=stiffness, weights=weights)
-    part, curves = assemble([], name, knots), curves_at_points(bare)
+        spline = auto_spline(source.y[used], source.x[used], stiffness=stiffness, weights=weights)
+    part, curves = assemble([], name, **spline), curves_at_points(bare)
     add_parameters(params, part.guess(curves.residual, x=curves.x))
     model = summed([*rest, (1.0, part)])
     return bare.edited(*remarks, model=model, params=params, baseline=name, stiffness=stiffness)

@@ -14,10 +14,13 @@ from ..errors import InputError
 from ..fitting.intervals.interval import Interval
 from ..notes import Note
 from ..problem.constraints import apply_constraints
+from ..problem.expressions import parse
 from ..problem.inputs import in_ranges
 from ..problem.parameter_map import ParameterMap
 from ..problem.parameters import copy_parameters, store_values
+from ..problem.priors import Priors
 from ..results.bands import bands_of
+from ..selection.misfit import Misfit
 from .band import BandView
 from .source import Ranges, Region, SourceSpectrum
 
@@ -36,6 +39,9 @@ class Draft:
     stiffness: float | None = None
     ranges: Ranges = ()
     exclude: tuple[Region, ...] = ()
+    #: Those of the latest fit, which the next one keeps.
+    priors: Priors = field(default_factory=Priors)
+    misfit: Misfit | None = None
     #: The latest fit, and whether the draft has been changed since.
     result: ModelResult | None = None
     changed: bool = True
@@ -76,6 +82,15 @@ class Draft:
         draft = replace(
             self, changed=True, intervals={}, interval_notes=(), remarks=remarks, **changes
         )
+        # A prior goes with its band, and is not handed on to another shape or a later band.
+        parts = set() if draft.model is None else set(draft.model.components)
+        gone = [part for part in (self.model.components if self.model else ()) if part not in parts]
+        names = {name for name in self.params for part in gone if name.startswith(part.prefix)}
+        names |= self.params.keys() - draft.params.keys()
+        kept = {
+            name: pair for name, pair in self.priors.items() if names.isdisjoint(parse(name)[1])
+        }
+        draft = replace(draft, priors=Priors(kept))
         if "params" in changes and draft.model is not None:
             _follow_constraints(draft.model, draft.params)
         if not draft.used.any():

@@ -7,13 +7,18 @@ from typing import Any
 from lmfit.model import ModelResult
 
 from ..analysis.auto import auto_fit
+from ..analysis.misfit_weights import allowing_for, spread_over
 from ..errors import InputError
+from ..fitting.cofit import cofit
 from ..fitting.intervals import confidence_intervals
 from ..io.recipes.from_fit import left_out_regions
 from ..models.catalog import BASELINES
+from ..models.model_fit import fit_model
 from ..notes import listed, merged
 from ..problem.constraints import without_constraints
+from ..problem.priors import Priors
 from ..results.bands import own_functions
+from ..spectra import Spectrum
 from .bands import remove_bands
 from .baseline import knots_suit, set_baseline
 from .draft import Draft
@@ -39,9 +44,31 @@ def ready(draft: Draft) -> Draft:
 
 def fitted(draft: Draft) -> Draft:
     draft = ready(draft)
-    assert draft.model is not None
-    dynamic = draft.baseline == "dynamic"
-    result = draft.source.fit(draft.model, draft.params, draft.ranges, draft.excluded, dynamic)
+    source, model, used = draft.source, draft.model, draft.used
+    assert model is not None
+    weights, priors = source.weights, draft.priors
+    if draft.misfit is not None:
+        given = None if source.given_weights is None else source.given_weights[used]
+        own, priors = allowing_for(
+            draft.misfit, model, source.x[used], source.y[used], given, priors
+        )
+        weights = spread_over(own, used) * (used | ~draft.selected)
+    options: dict[str, Any] = {
+        "fit_range": draft.ranges, "exclude": draft.excluded, "noise": source.noise,
+        "priors": priors, "method": source.method, "fit_kws": dict(source.fit_kws),
+    }  # fmt: skip
+    if source.cofit is None:
+        result = fit_model(
+            model, source.y, draft.params, weights, source.variables_for(model), **options,
+            nan_policy="raise", scale_covar=source.scale_covar,
+        )  # fmt: skip
+    else:
+        result = cofit(
+            model, source.y, draft.params, x=source.x, weights=weights, **options,
+            baseline="dynamic" if draft.baseline == "dynamic" else None, **source.cofit,
+        )  # fmt: skip
+    result.description, result.misfit = source.description, draft.misfit
+    result.weighting = "given" if source.given_weights is not None else source.weights
     return showing(draft, result)
 
 
@@ -52,6 +79,7 @@ def showing(draft: Draft, result: ModelResult) -> Draft:
     draft = replace(
         draft, model=result.model, params=without_constraints(result.params), result=result,
         exclude=tuple(sorted(exclude)), changed=False, intervals={}, interval_notes=(),
+        priors=getattr(result, "priors", Priors()).for_other_weights(), misfit=getattr(result, "misfit", None),
     )  # fmt: skip
     return replace(draft, chosen_for=draft.used)
 
@@ -61,7 +89,7 @@ def found_again(draft: Draft, **options: Any) -> Draft:
     source = draft.source
     baseline = draft.baseline if draft.baseline in BASELINES else "auto"
     result = auto_fit(
-        source.y, x=source.x, shape=source.shape, symmetric=source.symmetric, baseline=baseline,
+        Spectrum(source.x, source.y, x_unit=source.description.x_unit), sign=source.sign, shape=source.shape, symmetric=source.symmetric, baseline=baseline,
         stiffness=draft.stiffness, fit_range=draft.ranges, exclude=draft.excluded,
         weights=source.weights, noise=source.noise, method=source.method,
         fit_kws=dict(source.fit_kws), **options,

@@ -49,7 +49,7 @@ def open_spectrum(data: Any, x: Any, options: dict[str, Any]) -> Draft:
     source = SourceSpectrum(
         x, y, description, "auto" if automatic else weights, noise=noise_option(given["noise"]),
         method=given["method"], fit_kws=given["fit_kws"] or {},
-        shape=one_of(given["shape"], SHAPES, "shape"), symmetric=bool(given["symmetric"]),
+        shape=one_of(given["shape"], SHAPES, "shape"), symmetric=bool(given["symmetric"]), sign=given["sign"],
         notes=[as_note(note) for note in getattr(spectrum, "notes", ())],
     )  # fmt: skip
     baseline = one_of(given["baseline"], BASELINES, "baseline")
@@ -59,7 +59,9 @@ def open_spectrum(data: Any, x: Any, options: dict[str, Any]) -> Draft:
         checked_ranges(given["fit_range"]), tuple(Region(*limits) for limits in regions),
     )  # fmt: skip
     try:
-        return found_again(draft, **{name: given[name] for name in ("bands", "at", "progress")})
+        return found_again(
+            draft, **{name: given[name] for name in ("bands", "at", "priors", "progress")}
+        )
     except InputError as error:
         return without_bands(draft, f"There is no automatic fit: {error}.")
 
@@ -92,6 +94,9 @@ def _source_of(result: ModelResult) -> SourceSpectrum:
         )
         cofit = {"weight": result.weight, "window": int(result.window)}
     automatic = getattr(result, "weighting", None) == "auto"
+    if getattr(result, "misfit", None) is not None and result.weighting != "given":
+        # Its weights follow from the data, and are worked out again for each fit.
+        weights = None
     y, weights, variables = select_variables(
         data, variables, axis, None if automatic else weights, "omit"
     )

@@ -22,6 +22,7 @@ def recipe_of(draft: Draft) -> str:
         {}, baseline=draft.baseline, fit_range=draft.ranges, exclude=sorted(draft.excluded),
         noise=source.noise, weights="auto" if isinstance(source.weights, str) else None,
         method=source.method, seed=_seed(source), cofit=source.cofit,
+        priors=draft.priors, misfit=draft.misfit,
     )  # fmt: skip
     try:
         text = recipe_text(recipe_from_model(model, draft.params, how))

@@ -4,12 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from lmfit import Model, Parameters
-from lmfit.model import ModelResult
+from lmfit import Model
 
 from ..arrays import Array
-from ..fitting.cofit import cofit
-from ..models.model_fit import fit_model
 from ..notes import Note
 from ..problem.sources import Description
 
@@ -49,6 +46,7 @@ class SourceSpectrum:
     #: Of the bands that are added or found.
     shape: str = "korepanov"
     symmetric: bool = False
+    sign: str | None = None
     #: Its flat index, if it is one spectrum of a map.
     pixel: int | None = None
     #: The method by which the map took a background off it.
@@ -63,21 +61,3 @@ class SourceSpectrum:
     def variables_for(self, model: Model) -> dict[str, Any]:
         """A band that is added takes `x`, whatever a user's function calls its axis."""
         return dict(self.variables) | ({"x": self.x} if "x" in model.independent_vars else {})
-
-    def fit(
-        self, model: Model, params: Parameters, ranges: Ranges, exclude: Ranges, dynamic: bool
-    ) -> ModelResult:
-        points: dict[str, Any] = {"fit_range": ranges, "exclude": exclude, "noise": self.noise}
-        how: dict[str, Any] = {"method": self.method, "fit_kws": dict(self.fit_kws)}
-        if self.cofit is None:
-            result = fit_model(
-                model, self.y, params, self.weights, self.variables_for(model), **points, **how,
-                nan_policy="raise", scale_covar=self.scale_covar,
-            )  # fmt: skip
-        else:
-            result = cofit(
-                model, self.y, params, x=self.x, weights=self.weights, **points, **how,
-                baseline="dynamic" if dynamic else None, **self.cofit,
-            )  # fmt: skip
-        result.description = self.description
-        return result

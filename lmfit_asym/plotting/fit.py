@@ -15,6 +15,7 @@ from ..results.band_table import band_table
 from ..results.bands import bands_of
 from ..results.curves import Curves, curves_of, variables_at
 from ..results.gaps import gaps_in
+from ..results.humps import humps_of
 from ..results.report import leads
 from ..results.reportable import description_of
 from .band_labels import BandLabel, label_bands
@@ -123,6 +124,10 @@ def draw_curves(axes: Any, result: ModelResult) -> Drawn:
         axes.plot(at, outline, color=colors[name], linewidth=0.7)
     if np.nanmax(np.abs(baseline)) > 1e-9 * np.abs(data).max():
         axes.plot(curves.x, baseline, "--", color="0.45", linewidth=0.9, label="baseline")
+    for number, hump in enumerate(humps_of(result, points)):
+        style = {"facecolor": "none", "edgecolor": "0.75", "hatch": "///", "linewidth": 0}
+        label = None if number else "hump in the baseline"
+        axes.fill_between(hump.x, hump.foot, hump.top, label=label, zorder=0, **style)
     # Bands that cancel each other must not squeeze the data into a line.
     low, high, (bottom, top) = data.min(), data.max(), axes.get_ylim()
     if high > low:

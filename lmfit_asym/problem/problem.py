@@ -10,6 +10,7 @@ import numpy as np
 from lmfit import Model, Parameters
 
 from ..arrays import Array, Mask
+from ..noise import NoiseModel
 from ..solvers.blocks import BlockBatch, block_least_squares
 from ..solvers.bounds import step_floor
 from ..solvers.covariance import Covariance, inverse_normal
@@ -17,6 +18,7 @@ from ..solvers.least_squares import DEFAULT_FTOL, Penalty, Solution, least_squar
 from ..solvers.variable_projection import VariableProjection
 from .inputs import require_band
 from .model_curve import ModelCurve, axis_name
+from .priors import Penalties, Priors
 from .protocol import Watcher
 
 __all__ = ["Problem", "axis_name", "is_loose"]
@@ -33,7 +35,8 @@ _MOST_CANCELLED = 1e9
 class Problem(ModelCurve):
     """One model and one spectrum. The residual is ``weights * (data - model)``, as in lmfit.
 
-    A subclass that applies a linear operator to the residual overrides `transform`,
+    Priors and the penalty of a smooth baseline follow as further rows of the residual, so that
+    every solver, search and interval obeys them. A subclass that applies a linear operator to the residual overrides `transform`,
     `covariance` and `is_long`.
     """
 
@@ -45,10 +48,13 @@ class Problem(ModelCurve):
         data: Array,
         weights: Array | None = None,
         keywords: Mapping[str, Any] | None = None,
+        priors: Priors | None = None,
     ) -> None:
         """`keywords` are the model's independent variables; by default the first one is `x`."""
         super().__init__(model, params, x, keywords)
-        self.data, self.weights = data, weights
+        self.data, self.weights, self.priors = data, weights, priors or Priors()
+        self.penalties = Penalties(model, params, self.parameters, list(self.priors))
+        self.strengths = self.penalties.strengths(self.priors, x, weights)
 
     @cached_property
     def counted(self) -> Mask:
@@ -65,6 +71,11 @@ class Problem(ModelCurve):
         """How many spectra to evaluate at once."""
         return max(1, _BATCH_VALUES // (self.x.size * max(len(self.terms.bands), 1)))
 
+    @property
+    def linear_coefficients(self) -> Mask:
+        """The `coefficients` whose columns of the Jacobian never change."""
+        return self.coefficients & ~self.penalties.nonlinear
+
     def require_band(self) -> None:
         if self.terms.bands:
             require_band(self.x[self.counted], self.data[self.counted])
@@ -75,21 +86,63 @@ class Problem(ModelCurve):
         other.data = data
         return other
 
+    def with_weights(self, weights: Array | None, priors: Priors | None = None) -> Self:
+        """The same problem under other weights, and with its `priors` weighed to suit them."""
+        other = copy(self)
+        other.weights, other.priors = weights, priors or self.priors
+        other.strengths = self.penalties.strengths(other.priors, self.x, weights)
+        return other
+
     def transform(self, difference: Array) -> Array:
         """From ``data - model`` to the residual: linear, along the last axis."""
         return difference if self.weights is None else difference * self.weights
 
-    def residual(self, theta: Array) -> Array:
+    def data_residual(self, theta: Array) -> Array:
         return self.transform(self.data - self.curve(theta))
+
+    def residual(self, theta: Array) -> Array:
+        return self._with_penalties(self.data_residual(theta), theta)
+
+    def _with_penalties(self, residual: Array, theta: Array) -> Array:
+        if not self.penalties.size:
+            return residual
+        extra = self.penalties.residual(theta, self.strengths)
+        extra = np.broadcast_to(extra, (*residual.shape[:-1], self.penalties.size))
+        return np.concatenate([residual, extra], axis=-1)
+
+    def _stacked(self, residual: Array, partials: Array, theta: Array) -> tuple[Array, Array]:
+        """With the penalties' rows; `partials` has a row for each parameter, unlike a Jacobian."""
+        if self.penalties.size:
+            extra, more = self.penalties.linearized(theta, self.strengths)
+            residual = np.concatenate([residual, extra], axis=-1)
+            partials = np.concatenate([partials, more], axis=-1)
+        return residual, partials.swapaxes(-1, -2)
 
     def residual_at(self, params: Parameters) -> Array:
         """The residual for the current values of `params`, whichever of them are free."""
         values = np.array([params[name].value for name in self.terms.names], dtype=np.float64)
-        return self.transform(self.data - self.terms.evaluate(values)[0])
+        residual = self.transform(self.data - self.terms.evaluate(values)[0])
+        theta = np.array([params[name].value for name in self.parameters.free_names])
+        return self._with_penalties(residual, theta)
 
     def noise_map(self, jacobian: Array) -> Array:
-        """How unit noise at each point moves ``jacobian.T @ residual``: (points, columns)."""
+        """How unit noise at each point moves ``jacobian.T @ data_residual``: (points, columns)."""
         return jacobian
+
+    def noise_response(
+        self, columns: Array, noise: NoiseModel | None = None, signal: Array | None = None
+    ) -> Array:
+        """`S` for `columns` (..., rows, k), where ``S.T @ S`` is the covariance of their sums.
+
+        The sums are ``columns.T @ residual``, under `noise` at the fitted `signal`, or else under
+        unit noise in every row.
+        """
+        first = columns.shape[-2] - self.penalties.size
+        response, extra = self.noise_map(columns[..., :first, :]), columns[..., first:, :]
+        if noise is not None and signal is not None:
+            response = noise.spread(response, self.x, signal, self.weights)
+            extra = extra * self.strengths.noise[:, None]
+        return np.concatenate([response, extra], axis=-2) if extra.size else response
 
     def noise(self, theta: Array, movable: Mask | None = None) -> Array:
         """What a minimum leaves of the weighted data, by rising x: a sample of the noise.
@@ -97,13 +150,13 @@ class Problem(ModelCurve):
         `movable` marks the parameters that this spectrum alone determines; by default all.
         """
         order = np.argsort(self.x, kind="stable")
-        return self.residual(theta)[order[self.counted[order]]]
+        return self.data_residual(theta)[order[self.counted[order]]]
 
     def residual_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
         """The residual (..., rows) and its Jacobian (..., rows, free parameters)."""
         curve, partials = self.curve_and_partials(theta)
         np.negative(partials, out=partials)
-        return self.transform(self.data - curve), self.transform(partials).swapaxes(-1, -2)
+        return self._stacked(self.transform(self.data - curve), self.transform(partials), theta)
 
     def linearized(self, theta: Array) -> tuple[Array, Array]:
         """As `residual_and_jacobian`, but if the axis is long, rotated into far fewer rows."""
@@ -115,7 +168,7 @@ class Problem(ModelCurve):
             lambda columns, points: -columns * weights[points, None],
             self.transform(self.data - curve),
         )
-        return both[:, -1], both[:, :-1]
+        return self._stacked(both[:, -1], both[:, :-1].T, theta)
 
     def _has_lost_band(self, theta: Array, normal: Array, chisqr: float) -> bool:
         """Whether an amplitude is within three standard errors of zero."""
@@ -151,7 +204,7 @@ class Problem(ModelCurve):
             residual, jacobian = self.linearized(theta)
         if not (np.isfinite(residual).all() and np.isfinite(jacobian).all()):
             return Solution(theta, np.inf, 1, "the model is not finite at the start values")
-        constant = self.coefficients & np.isinf(lower) & np.isinf(upper)
+        constant = self.linear_coefficients & np.isinf(lower) & np.isinf(upper)
         if penalty is not None:
             constant &= penalty(theta)[1] == 0
         baseline = VariableProjection(jacobian, constant)
@@ -214,16 +267,23 @@ class Problem(ModelCurve):
             residual = self.residual(solution.x)
         return replace(solution, x=baseline.complete(solution.x, residual))
 
-    def solve_each(self, spectra: Array, start: Array) -> Array:
-        """The minimum near `start` for each row of `spectra` in place of the data."""
+    def solve_each(self, spectra: Array, start: Array, rng: np.random.Generator) -> Array:
+        """The minimum near `start` for each row of `spectra` in place of the data.
+
+        A prior counts as a measurement, so its mean is drawn anew for each.
+        """
         lower, upper = self.parameters.lower, self.parameters.upper
-        constant = self.coefficients & np.isinf(lower) & np.isinf(upper)
+        constant = self.linear_coefficients & np.isinf(lower) & np.isinf(upper)
         baseline = VariableProjection(self.residual_and_jacobian(start)[1], constant)
         limits = (np.where(constant, start, lower), np.where(constant, start, upper))
         size = self.batch_size
         found = []
         for first in range(0, len(spectra), size):
             batch = self.with_data(spectra[first : first + size])
+            if self.penalties.size:
+                batch.strengths = self.strengths.redrawn(
+                    self.penalties, start, rng, len(batch.data)
+                )
             places = np.arange(len(batch.data) * start.size).reshape(-1, start.size)
             solution = block_least_squares(
                 [BlockBatch(places, start.size, baseline.reduce(batch.residual_and_jacobian))],
@@ -296,7 +356,7 @@ class Problem(ModelCurve):
 
     def noise_variance(self, theta: Array) -> float:
         """The variance of a point of unit weight, estimated at a minimum."""
-        residual = self.residual(theta)
+        residual = self.data_residual(theta)
         return float(residual @ residual) / max(self.ndata - theta.size, 1)
 
 

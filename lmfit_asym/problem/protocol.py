@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol, Self
 
+import numpy as np
+
 from ..arrays import Array, Mask
 from ..solvers.least_squares import DEFAULT_FTOL, Penalty, Solution
 from .parameter_map import ParameterMap
@@ -79,6 +81,6 @@ class LeastSquaresProblem(Solvable, Protocol):
         penalty: Penalty | None = None,
     ) -> Solution: ...
 
-    def solve_each(self, spectra: Array, start: Array) -> Array: ...
+    def solve_each(self, spectra: Array, start: Array, rng: np.random.Generator) -> Array: ...
 
     def inverse_curvature(self, theta: Array) -> CovarianceLike: ...

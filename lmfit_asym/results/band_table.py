@@ -26,9 +26,11 @@ from .reportable import (
     require_fit,
     stacked_labels,
 )
+from .systematic import WITH_SYSERR
 
 _NUMBERS = [name + end for name in QUANTITIES for end in ("", "_stderr")]
 COLUMNS = ["spectrum", "band", "shape", *_NUMBERS, "flags"]
+_SYSTEMATIC = [name + "_syserr" for name in WITH_SYSERR]
 _UNIT_COLUMNS = ("x_unit", "y_unit")
 # A code, its bands or none if it is on all, and its spectra.
 _Flag = tuple[str, tuple[str, ...], Mask]
@@ -50,7 +52,12 @@ def band_table(result: Any) -> ColumnTable:
         number), ``band``, ``shape``, then ``position``, ``height``, ``fwhm``, ``area``,
         ``area_percent``, ``mean`` and ``k_as``, each followed by ``<name>_stderr``, and
         ``flags``: the codes of the notes on that row. The spectra's coordinates follow, if they
-        have any. A quantity that does not exist is NaN.
+        have any, and then ``position_syserr``, ``height_syserr``, ``fwhm_syserr`` and
+        ``area_syserr``. A quantity that does not exist is NaN.
+
+        ``stderr`` is how well a value repeats on another measurement of the same sample.
+        ``syserr`` is how far it moves between models that the data allow equally. It needs
+        ``noise="auto"``, and is printed in parentheses where it is the larger.
 
     See Also
     --------
@@ -111,6 +118,7 @@ def _rows(
     about: Description,
     labels: Sequence[Any],
 ) -> Iterator["_BandRows"]:
+    systematic = fits.syserr() if bands else {}
     for own, overall in _runs(fits.numbers):
         yield _BandRows(
             bands=[band.name for band in bands],
@@ -119,10 +127,18 @@ def _rows(
                 name + end: [read(band.prefix + name)[own] for band in bands]
                 for name in QUANTITIES
                 for end, read in (("", fits.value), ("_stderr", fits.error))
+            }
+            | {
+                name + "_syserr": [
+                    systematic.get(band.prefix + name, fits.error(""))[own] for band in bands
+                ]
+                for name in WITH_SYSERR
             },
             flags=[(code, names, where[own]) for code, names, where in flags],
             coordinates={
-                unused(str(name), [*COLUMNS, *_UNIT_COLUMNS]): np.asarray(values)[overall]
+                unused(str(name), [*COLUMNS, *_UNIT_COLUMNS, *_SYSTEMATIC]): np.asarray(values)[
+                    overall
+                ]
                 for name, values in about.coordinates.items()
             },
             units=(about.x_unit, about.y_unit),
@@ -133,7 +149,11 @@ def _rows(
 
 def _flags(findings: Sequence[Finding]) -> list[_Flag]:
     """The worst first."""
-    flagged = [one for one in findings if (one.note.bands or one.note.serious) and one.where.any()]
+    flagged = [
+        one
+        for one in findings
+        if one.flags and (one.note.bands or one.note.serious) and one.where.any()
+    ]
     flagged.sort(key=lambda one: (SEVERITIES.index(one.note.severity), one.note.code))
     return [(one.note.code, one.note.bands, one.where) for one in flagged]
 
@@ -215,7 +235,8 @@ class BandTable(ColumnTable):
         x_unit, y_unit = (found.pop() if len(found) == 1 else "" for found in (x_units, y_units))
         units = dict.fromkeys(("position", "fwhm", "mean"), x_unit)
         units |= {"height": y_unit, "area": x_unit and y_unit and f"{y_unit}*{x_unit}"}
-        units = {n + end: unit for n, unit in units.items() for end in ("", "_stderr") if unit}
+        units = {n + end: unit for n, unit in units.items() for end in ("", "_stderr", "_syserr")}
+        units = {name: unit for name, unit in units.items() if unit and name != "mean_syserr"}
 
         printed = ["spectrum", *places] * (len(labels) > 1) + ["band"]
         printed += ["shape"] * (len({shape for part in parts for shape in part.shapes}) > 1)
@@ -224,7 +245,7 @@ class BandTable(ColumnTable):
         hidden = ("mean",) if any(map(np.any, skews)) else ("mean", "k_as")
         printed += [name for name in _NUMBERS if not name.startswith(hidden)]
         printed += ["flags"] * any(part.flags for part in parts) + mixed
-        super().__init__([*COLUMNS, *places, *mixed], parts, units, notes, printed)
+        super().__init__([*COLUMNS, *places, *mixed, *_SYSTEMATIC], parts, units, notes, printed)
 
 
 def _stacked(keys: Sequence[str | None], tables: Sequence[Any]) -> BandTable:

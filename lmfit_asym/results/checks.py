@@ -8,8 +8,9 @@ import numpy as np
 from lmfit import Model
 
 from ..arrays import Array
+from ..lineshapes.shape import SHARE
 from ..notes import Note, merged
-from ..problem.bands import powers_of, unheld_quantities
+from ..problem.bands import measured_shape, powers_of, unheld_quantities
 from .band_checks import band_findings
 from .bands import NamedBand, band_with, bands_of
 from .estimates import Estimates, estimates_of
@@ -84,6 +85,14 @@ def _undetermined(fits: Estimates, bands: list[NamedBand]) -> Iterator[Finding]:
 
 def _bounds(fits: Estimates, bands: list[NamedBand]) -> Iterator[Finding]:
     plural = "On a bound, so with a one-sided error bar at best: {}."
+    shapes = ((band.prefix, measured_shape(band.component)) for band in bands)
+    shares = {
+        p + root
+        for p, shape in shapes
+        if shape
+        for root in shape.parameters
+        if shape.bounds(root) == SHARE
+    }
     for name, where in fits.on_bound.items():
         if not where.any():
             continue
@@ -94,7 +103,10 @@ def _bounds(fits: Estimates, bands: list[NamedBand]) -> Iterator[Finding]:
         has_error = np.isfinite(fits.error(name)[first])
         meaning = "its error bar is one-sided" if has_error else "it has no error bar"
         text = f"{name} ended on its {side} bound, {limit:g}; {meaning}."
-        yield Finding(Note(text, "on_bound", "info", band_with(name, bands)), where, name, plural)
+        # A pure Gaussian or a pure Lorentzian is a band like any other.
+        pure = name in shares and limit in SHARE
+        note = Note(text, "on_bound", "info", band_with(name, bands))
+        yield Finding(note, where, name, plural, flags=not pure)
 
 
 def _looseness(fits: Estimates) -> Iterator[Finding]:

@@ -12,13 +12,14 @@ from numpy.typing import NDArray
 from ..errors import InputError, advice
 from ..extras import require
 from ..notes import Note
-from ..tables import Table, notes_html, notes_text, with_error
+from ..tables import Table, notes_html, notes_text, rounded_like, with_error
 from ..writing import PathLike, write_csv
 
 # Rows are turned into Python objects so many at a time, which bounds the memory of a CSV file.
 _CHUNK = 20_000
 # A longer table prints its two ends, as in pandas.
 _MOST_ROWS, _END_ROWS = 60, 10
+_SYSERR_KEY = "In parentheses is the systematic error, where it exceeds the standard error."
 
 
 class Rows(Protocol):
@@ -141,7 +142,10 @@ class ColumnTable:
         def read(name: str) -> list[Any]:
             return [value for span in spans for value in _plain(self._read(name, *span))]
 
-        errors = {f"{name}_stderr" for name in columns} & set(self.columns)
+        errors = {name + end for name in columns for end in ("_stderr", "_syserr")} & set(
+            self.columns
+        )
+        footer = []
         names, cells = [name for name in columns if name not in errors], []
         for name in names:
             values = read(name)
@@ -150,12 +154,16 @@ class ColumnTable:
                 continue
             own = read(f"{name}_stderr") if f"{name}_stderr" in errors else [None] * len(values)
             texts = list(map(_number, values, own))
+            for row, other in enumerate(
+                read(f"{name}_syserr") if f"{name}_syserr" in errors else ()
+            ):
+                if other and own[row] and other > own[row]:
+                    texts[row], footer = _with_syserr(values[row], own[row], other), [_SYSERR_KEY]
             cells.append(_lined_up(texts) if aligned else texts)
         rows: list[Sequence[str]] = list(zip(*cells, strict=True))
-        footer = []
         if len(spans) > 1:
             rows.insert(spans[0][1], ["..."] * len(names))
-            footer = [f"{count} rows in all."]
+            footer = [*footer, f"{count} rows in all."]
         return Table(names, rows, notes=footer, units=[self.units.get(name, "") for name in names])
 
 
@@ -169,6 +177,14 @@ def _number(value: float | None, error: float | None) -> str:
     if value is None:
         return "-"
     return str(value) if isinstance(value, int) else with_error(value, error)
+
+
+def _with_syserr(value: float, stderr: float, syserr: float) -> str:
+    """The value keeps no more than a digit beyond those of the larger error."""
+    digit = max(stderr, syserr / 10)
+    return "{} ± {} ({})".format(
+        *(rounded_like(one, digit, value) for one in (value, stderr, syserr))
+    )
 
 
 def _lined_up(cells: list[str]) -> list[str]:

@@ -1,9 +1,8 @@
 """Error bars and weights for a fit, from the noise that its residual shows."""
 
 from collections.abc import Callable
-from copy import copy
 from functools import singledispatch
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from lmfit import Parameters
@@ -11,7 +10,8 @@ from lmfit.minimizer import MinimizerResult
 
 from ..arrays import Array, Indices
 from ..errors import InputError
-from ..noise import NoiseModel, Residual, pooled_noise
+from ..noise import NoiseModel, Residual, pooled_noise, white_noise
+from ..problem.priors import Priors
 from ..problem.problem import Problem
 from ..problem.propagation import set_free_errors
 from ..problem.protocol import Solvable
@@ -19,6 +19,15 @@ from ..solvers.covariance import Covariance, sandwich
 from ..solvers.tiles import Partials
 
 _REWEIGHTINGS = 5
+
+
+class Spread(Protocol):
+    """What `noise_response` needs of a `NoiseModel`, or of a model of the misfit."""
+
+    @property
+    def kernel(self) -> Array: ...
+
+    def spread(self, columns: Array, x: Array, signal: Array, weights: Any = None) -> Array: ...
 
 
 @singledispatch
@@ -44,6 +53,25 @@ def noise_covariance(
     """
     plain = plain or problem.inverse_curvature(theta)
     assert plain.root is not None
+    response = noise_response(problem, theta, noise, signal, plain.root, partials)
+    if problem.penalties.size:
+        rows = problem.penalties.linearized(theta, problem.strengths)[1].T @ plain.root
+        response = np.vstack([response, rows * problem.strengths.noise[:, None]])
+    return sandwich(plain, response)
+
+
+def noise_response(
+    problem: Problem,
+    theta: Array,
+    noise: Spread,
+    signal: Array,
+    directions: Array,
+    partials: Partials | None = None,
+) -> Array:
+    """`S`, where ``S.T @ S`` is the covariance of the data's pull along these `directions`.
+
+    Each column of `directions` is a change of the free parameters.
+    """
     x, weights = problem.x, problem.weights
     if problem.is_long:
 
@@ -53,10 +81,42 @@ def noise_covariance(
             return noise.spread(columns, x[points], signal[points], own)
 
         tiles = problem.curve_and_tiles(theta, margin=noise.kernel.size // 2)[1]
-        return sandwich(plain, tiles.compressed(spread) @ plain.root)
+        return tiles.compressed(spread) @ directions
     partials = problem.curve_and_partials(theta)[1] if partials is None else partials
-    response = problem.noise_map(problem.transform(plain.root.T @ partials[: theta.size, :]).T)
-    return sandwich(plain, noise.spread(response, x, signal, weights))
+    response = problem.noise_map(problem.transform(directions.T @ partials[: theta.size, :]).T)
+    return noise.spread(response, x, signal, weights)
+
+
+def weighed_priors(problem: Problem, theta: Array, noise: NoiseModel) -> Priors:
+    """The problem's priors, each against the `noise` of the points that bear on its quantity.
+
+    Under shot noise an unweighted fit is noisier at a band than on average, and correlated noise
+    tells less than its size suggests. Either way the prior must count for more.
+    """
+    count = len(problem.priors)
+    ones = problem.strengths._replace(factors=np.ones(problem.penalties.size))
+    gradients = problem.penalties.linearized(theta, ones)[1][:, :count]
+    jacobian = problem.linearized(theta)[1][: -problem.penalties.size]
+    # The change of the parameters that moves each quantity most for the least change of the curve.
+    powers = np.sum(jacobian**2, axis=0)
+    directions = gradients / np.where(powers > 0, powers, np.inf)[:, None]
+    signal = problem.curve(theta)
+    spreads = np.linalg.norm(noise_response(problem, theta, noise, signal, directions), axis=0)
+    lengths = np.linalg.norm(jacobian @ directions, axis=0)
+    weights = 1.0 if problem.weights is None else np.abs(problem.weights)
+    usual = np.median((noise.sigma(problem.x, signal, problem.weights) * weights)[problem.counted])
+    scales = np.divide(
+        spreads / noise.widening, lengths, out=np.full(count, usual), where=lengths > 0
+    )
+    return problem.priors.weighed(scales)
+
+
+def first_weighing(priors: Priors, x: Array, data: Array, weights: Array | None) -> Priors:
+    """`priors` against the noise of the spectrum itself, before there is any fit."""
+    weights = np.ones(x.size) if weights is None else np.abs(weights)
+    used = np.flatnonzero(weights)[np.argsort(x[weights != 0], kind="stable")]
+    level = np.median(white_noise(x[used], data[used]) * weights[used])
+    return priors.weighed(np.full(len(priors), level))
 
 
 def apply_noise(
@@ -89,7 +149,7 @@ def apply_noise(
     noise = noise if scale_covar else noise.as_stated()
     if getattr(outcome, "covar", None) is None or names != outcome.var_names:
         return
-    if not noise.uniform:
+    if not noise.uniform or (mode == "auto" and problem.penalties.size):
         covariance = noise_covariance(problem, theta, noise, sample.signal, sample.partials, plain)
         if mode == "auto":
             set_covariance(outcome, problem, theta, covariance, drift=False)
@@ -152,18 +212,12 @@ def auto_weights(problem: Problem) -> Array:
         before, weights = weights, pooled_noise([sample]).weights(sample.x, sample.signal)
         if np.ptp(np.log(weights / before)) < 0.1:
             break
-        solution = reweighted(problem, weights).solve(theta, ftol=1e-6)
+        weighted = problem.with_weights(weights, problem.priors.like(problem.priors))
+        solution = weighted.solve(theta, ftol=1e-6)
         if not solution.success:
             break
         theta = solution.x
     return weights
-
-
-@singledispatch
-def reweighted(problem: Problem, weights: Array) -> Problem:
-    other = copy(problem)
-    other.weights = weights
-    return other
 
 
 def point_variance(result: Any, x: Array, curve: Array) -> Array | float:

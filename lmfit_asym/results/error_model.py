@@ -93,7 +93,11 @@ class FitNoise:
         problem, theta = self._problem, self._theta
         if self._mode == "auto" and _is_series(problem):
             return problem.covariance(theta, self._scale, self.estimated)
-        if self._mode == "auto" and isinstance(problem, Problem) and not self.estimated[0].uniform:
+        if (
+            self._mode == "auto"
+            and isinstance(problem, Problem)
+            and (problem.penalties.size or not self.estimated[0].uniform)
+        ):
             sample = self.samples[0]
             return noise_covariance(
                 problem, theta, self.estimated[0], sample.signal, sample.partials
@@ -109,6 +113,9 @@ class FitNoise:
             own = rest[:, None]
             if isinstance(part, Problem):
                 own, rest = np.split(rest, [part.transform(part.data).size])
+                # A change of the data's residual alone has no rows for the priors.
+                pulls, rest = np.split(rest, [part.penalties.size])
+                power += float(np.sum((pulls * part.strengths.noise[: pulls.size]) ** 2))
                 own = part.noise_map(own[:, None])
             power += float(np.sum(noise.spread(own, sample.x, sample.signal, sample.weights) ** 2))
         return power / float(change @ change)

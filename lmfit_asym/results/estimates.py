@@ -1,6 +1,6 @@
 """The fits of one model to any number of spectra, as arrays: what checks and tables read."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations
@@ -38,6 +38,8 @@ class Estimates:
     #: Parameters and derived quantities, under the model's names.
     values: Mapping[str, Array]
     stderr: Mapping[str, Array]
+    #: Gives the systematic errors by name. They take a while, so only the band table asks.
+    syserr: Callable[[], Mapping[str, Array]] = dict
     #: Where the fit did not converge, and why.
     failed: Mask | None = None
     message: str = ""

@@ -18,6 +18,8 @@ class Finding(NamedTuple):
     subject: str = ""
     #: The sentence for several subjects, with ``{}`` in their place.
     plural: str = ""
+    #: Whether it puts the band's row of the table in doubt, or is only good to know.
+    flags: bool = True
 
 
 def first_of(where: Mask) -> int:

@@ -1,8 +1,8 @@
 """The `ModelResult` whose least-squares fits run on the problem object."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from lmfit import CompositeModel, Model, Parameters
@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from ..arrays import Array, as_floats
 from ..errors import InputError, advice
-from ..noise import NoiseModel, noise_option
+from ..noise import NoiseModel, noise_option, pooled_noise
 from ..notes import Note, warn_of
 from ..problem.bands import add_quantities
 from ..problem.constraints import apply_constraints
@@ -22,18 +22,28 @@ from ..problem.inputs import (
 )
 from ..problem.parameters import copy_parameters, with_free
 from ..problem.pickling import picklable
+from ..problem.priors import Priors, checked_priors
 from ..problem.problem import Problem, axis_name
 from ..problem.propagation import Propagation, covariance_of, standard_errors
 from ..problem.sources import Description, brings_axis, unwrap
+from ..screening import LeftOut
+from ..selection.misfit import Misfit
 from ..solvers.least_squares import DEFAULT_FTOL
-from ..survey.left_out import LeftOut
 from .checks import fit_notes
-from .error_bars import apply_noise, auto_weights, is_auto, point_variance
+from .error_bars import (
+    apply_noise,
+    auto_weights,
+    first_weighing,
+    is_auto,
+    point_variance,
+    residual_of,
+    weighed_priors,
+)
 from .error_notes import noise_notes
 from .estimates import APPROACH, names_on_bounds
-from .outcome import SOLVER_OPTIONS, propagate, set_statistics, solve_to_result
+from .outcome import SOLVER_OPTIONS, correct_errors, propagate, set_statistics, solve_to_result
 from .refitting import plain_problem
-from .report import report_html, report_text
+from .report import prior_lines, report_html, report_text
 
 _METHODS = (
     *("leastsq", "least_squares", "random_search", "brute", "basinhopping", "ampgo", "emcee"),
@@ -73,6 +83,8 @@ class FitResult(ModelResult):
         The noise that the residual shows; None if the fit failed.
     at_bounds : list of str
         The free parameters that ended on a bound.
+    priors : dict of str to (float, float)
+        The mean and the standard deviation of each prior; also in `fit_report`.
 
     Examples
     --------
@@ -102,18 +114,31 @@ class FitResult(ModelResult):
     #: What the points were chosen by.
     fit_range: Sequence[tuple[float, float]] = ()
     exclude: Sequence[tuple[float, float]] = ()
-    #: None, "given" or "auto".
+    #: None, "given" or "auto", as the user asked.
     weighting: str | None = None
+    #: What an automatic fit has allowed for in its `weights`.
+    misfit: Misfit | None = None
+    priors = Priors()
+    #: Gives profile intervals in lmfit's format. `fitting.intervals`, a later layer, sets it.
+    profile_as_lmfit: ClassVar[Callable[..., Any]]
     noise: NoiseModel | None = None
     error_factor = 1.0
     left_out: Sequence[LeftOut] = ()
     _propagation: Propagation | None = None
+    #: See `systematic_shifts`; and what gives the systematic errors of one of many spectra.
+    _shifts: Array | None = None
+    _given_syserr: Callable[[], Any] | None = None
 
     def __init__(
-        self, model: Model, params: Parameters, noise: str = "uniform", **options: Any
+        self,
+        model: Model,
+        params: Parameters,
+        noise: str = "uniform",
+        priors: Any = None,
+        **options: Any,
     ) -> None:
         super().__init__(model, None, **options)
-        self.noise_mode = noise_option(noise)
+        self.noise_mode, self.priors = noise_option(noise), checked_priors(priors)
         self.params = self.init_params = params
         self.components = model.components
         self.notes: list[Note] = []
@@ -121,7 +146,7 @@ class FitResult(ModelResult):
         self._uvars: dict[str, Any] | None = None
 
     def make_problem(self, params: Parameters) -> Problem:
-        return plain_problem(self, params)
+        return plain_problem(self, params, self.priors)
 
     def leastsq(
         self, params: Parameters | None = None, max_nfev: int | None = None, **kws: Any
@@ -150,6 +175,8 @@ class FitResult(ModelResult):
         self.nan_policy = nan_policy or self.nan_policy
         if "noise" in kwargs and "noise" not in self.model.independent_vars:
             self.noise_mode = noise_option(kwargs.pop("noise"))
+        if "priors" in kwargs and "priors" not in self.model.independent_vars:
+            self._use_priors(checked_priors(kwargs.pop("priors")))
         self._take_data(data, weights, kwargs)
         start = copy_parameters(self.params if params is None else params)
         apply_constraints(self.model, start)
@@ -157,19 +184,67 @@ class FitResult(ModelResult):
 
     def run_from(self, start: Parameters) -> None:
         """Fit the data that it has, and keep `start`, uncopied, as `init_params`."""
-        outcome = self.minimize(method=self.method, params=start)
+        if self.weights is None:
+            self._use_priors(self.priors.for_other_weights())
+        weighs = bool(self.priors) and not self.priors.exact
+        if weighs:
+            # Exact weights say what the noise is. Otherwise a first fit must show it.
+            priors, x = self.priors.like(self.priors), self.userkws[axis_name(self.model)]
+            self._use_priors(
+                first_weighing(priors, x, self.data, self.weights) if self.scale_covar else priors
+            )
+        outcome = self._minimized(start)
         if self.weighting == "auto" and self.weights is None and outcome.success:
             self._use_weights(auto_weights(self.make_problem(outcome.params)))
-            unweighted, outcome = outcome, self.minimize(method=self.method, params=outcome.params)
-            outcome.nfev += unweighted.nfev
-            outcome.init_vals = unweighted.init_vals
-            for name, parameter in unweighted.params.items():
-                outcome.params[name].init_value = parameter.init_value
+            self._use_priors(self.priors.like(self.priors))
+            outcome = self._continued(outcome)
+        elif weighs and self.scale_covar and outcome.success and not hasattr(outcome, "chain"):
+            problem = self.make_problem(outcome.params)
+            theta = problem.parameters.start
+            noise = pooled_noise([residual_of(problem, theta)])
+            self._use_priors(weighed_priors(problem, theta, noise))
+            outcome = self._continued(outcome)
         self.adopt(outcome, start)
+
+    @property
+    def _is_penalised(self) -> bool:
+        smooth = (getattr(part.func, "smoothing", ()) for part in self.components)
+        return bool(self.priors) or any(smooth)
+
+    def _minimized(self, start: Parameters) -> MinimizerResult:
+        """lmfit's own methods know only the model's residual, so they are given the problem's."""
+        if not self._is_penalised:
+            return self.minimize(method=self.method, params=start)
+        problem, own = self.make_problem(start), self.userfcn
+        self.userfcn = lambda params, *_, **__: problem.residual_at(params)
+        try:
+            outcome = self.minimize(method=self.method, params=start)
+        finally:
+            self.userfcn = own
+        if not hasattr(outcome, "undetermined") and not hasattr(outcome, "chain"):
+            correct_errors(outcome, self.make_problem(outcome.params), self.scale_covar)
+        elif hasattr(outcome, "chain"):
+            outcome.residual = outcome.residual[: -problem.penalties.size]
+            set_statistics(
+                outcome, outcome.residual @ outcome.residual, problem.ndata, outcome.nvarys
+            )
+        return outcome
+
+    def _continued(self, first: MinimizerResult) -> MinimizerResult:
+        """The fit from where the `first` ended, now that the weights or the priors have changed."""
+        outcome = self._minimized(first.params)
+        outcome.nfev += first.nfev
+        outcome.init_vals = first.init_vals
+        for name, parameter in first.params.items():
+            outcome.params[name].init_value = parameter.init_value
+        return outcome
 
     def _use_weights(self, weights: Array) -> None:
         """Take a weight for each point of the problem."""
         self.weights, self.userargs = weights, (self.data, weights)
+
+    def _use_priors(self, priors: Priors) -> None:
+        self.priors = priors
 
     def _take_data(self, data: Any, weights: Any, keywords: dict[str, Any]) -> None:
         axis = axis_name(self.model)
@@ -178,9 +253,9 @@ class FitResult(ModelResult):
             keywords = {**keywords, axis: own_axis}
         if is_auto(weights) or (self.weighting == "auto" and weights is None and data is not None):
             # `run_from` estimates them.
-            self.weighting, self.weights, weights = "auto", None, None
+            self.weighting, self.weights, weights, self.misfit = "auto", None, None, None
         elif weights is not None:
-            self.weighting = "given"
+            self.weighting, self.misfit = "given", None
         self.data, self.weights, self.userkws = select_variables(
             self.data if data is None else data,
             {**self.userkws, **keywords},
@@ -241,7 +316,8 @@ class FitResult(ModelResult):
         self.at_bounds = names_on_bounds(self.params, self.var_names, 0 if is_ours else APPROACH)
         self.undetermined = getattr(outcome, "undetermined", [])
         self._error_drift = getattr(outcome, "_error_drift", 1.0)
-        self.notes = fit_notes(self, noise_notes(self.noise, self.error_factor))
+        self._shifts = self._given_syserr = None
+        self.notes = fit_notes(self, noise_notes(self.noise, self.error_factor, self.noise_mode))
         if self.at_bounds:
             self.message = f"{self.message} On a bound: {', '.join(self.at_bounds)}."
         warn_of(self.notes, stacklevel=6)
@@ -307,16 +383,22 @@ class FitResult(ModelResult):
         return standard_errors(partials.T, np.asarray(covariance_of(self))) ** 2
 
     def conf_interval(self, *args: Any, **kwargs: Any) -> Any:
-        """lmfit's profile intervals; `confidence_intervals` is quicker and does more."""
+        """lmfit's profile intervals; `confidence_intervals` is quicker and does more.
+
+        lmfit's own test knows neither priors nor a noise model, so with those the profiles are ours.
+        """
         if self.series is not None:
             raise InputError("this spectrum is part of a joint fit: use confidence_intervals")
+        uneven = self.noise_mode == "auto" and self.noise is not None and not self.noise.uniform
+        if uneven or self._is_penalised:
+            return self.profile_as_lmfit(*args, **kwargs)
         # lmfit's search leaves its working copy in place of the result's parameters.
         self.ci_out = ModelResult.conf_interval(copy(self), *args, **kwargs)
         return self.ci_out
 
     def fit_report(self, *args: Any, **kwargs: Any) -> str:
-        """lmfit's report, followed by the notes."""
-        lines = [super().fit_report(*args, **kwargs)]
+        """lmfit's report, followed by the priors and the notes."""
+        lines = [super().fit_report(*args, **kwargs), *prior_lines(self.priors)]
         if self.notes:
             lines += ["[[Notes]]", *(f"    {note}" for note in self.notes)]
         return "\n".join(lines)
@@ -336,7 +418,7 @@ class FitResult(ModelResult):
 
     def __getstate__(self) -> dict[str, Any]:
         # lmfit's constant, polynomial and composite models hold local functions.
-        remade = {"_uvars": None, "components": None, "userfcn": None}
+        remade = {"_uvars": None, "components": None, "userfcn": None, "_given_syserr": None}
         return vars(self) | remade | {"model": picklable(self.model)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from lmfit.minimizer import MinimizerResult
@@ -19,6 +20,7 @@ from .error_bars import apply_noise
 from .error_notes import noise_notes
 from .estimates import QUANTITIES, Estimates, area_percents, estimates_of
 from .refitting import problem_of
+from .systematic import WITH_SYSERR, systematic_shifts
 
 
 def measured_estimates(result: ModelResult) -> Estimates:
@@ -50,11 +52,30 @@ def measured_estimates(result: ModelResult) -> Estimates:
     names += [band.prefix + "area_percent" for band in bands]
     values, errors = np.append(values, percents), np.append(errors, percent_errors)
     errors[~np.isfinite(values)] = np.nan
-    return replace(
+    fit = replace(
         fit,
         values={**fit.values, **dict(zip(names, values[:, None], strict=True))},
         stderr={**fit.stderr, **dict(zip(names, errors[:, None], strict=True))},
     )
+    own = partial(_syserr, result, fit, dict(zip(expressions, gradients, strict=True)))
+    return replace(fit, syserr=getattr(result, "_given_syserr", None) or own)
+
+
+def _syserr(result: Any, fit: Estimates, gradients: dict[str, Array]) -> dict[str, Array]:
+    """There are none unless the error bars come from the noise model."""
+    if getattr(result, "noise_mode", "") != "auto" or not result.noise or result.covar is None:
+        return {}
+    prefixes = [band.prefix for band in bands_of(result.model)]
+    if result._shifts is None:
+        outlines = np.array(
+            [[fit.value(p + q)[0] for q in ("position", "height", "fwhm")] for p in prefixes]
+        )
+        outlines = outlines[np.isfinite(outlines).all(axis=1) & (outlines[:, 2] > 0)]
+        problem = result.make_problem(result.as_fitted(result.params))
+        result._shifts = systematic_shifts(problem, result.noise, outlines)
+    names = [name for p in prefixes for q in WITH_SYSERR if (name := p + q) in gradients]
+    errors = np.linalg.norm(np.array([gradients[name] for name in names]) @ result._shifts, axis=1)
+    return dict(zip(names, errors[:, None], strict=True))
 
 
 def _errors(fit: Estimates, free: list[str], gradients: Array, covariance: Array) -> Array:

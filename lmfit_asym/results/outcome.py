@@ -72,7 +72,7 @@ def minimizer_result(
         init_values=dict(zip(names, start, strict=True)),
         call_kws={},
         nfev=solution.nfev,
-        residual=problem.residual(solution.x),
+        residual=problem.data_residual(solution.x),
         success=solution.success,
         aborted=not solution.success,
         ier=1 if solution.success else -1,

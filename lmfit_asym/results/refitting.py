@@ -7,6 +7,7 @@ from lmfit.model import ModelResult
 
 from ..errors import InputError
 from ..problem.inputs import require_plain_residual, select_points
+from ..problem.priors import Priors
 from ..problem.problem import Problem, axis_name
 
 
@@ -22,11 +23,11 @@ def problem_of(result: Any, params: Parameters | None = None) -> Problem:
     return plain_problem(result, params)
 
 
-def plain_problem(result: ModelResult, params: Parameters) -> Problem:
+def plain_problem(result: ModelResult, params: Parameters, priors: Priors | None = None) -> Problem:
     require_plain_residual(result.model)
     axis = axis_name(result.model)
     points = select_points(
         result.data, result.userkws.get(axis), result.weights, None, "omit", keep_zero_weights=True
     )
     keywords = {**result.userkws, axis: points.x}
-    return Problem(result.model, params, points.x, points.data, points.weights, keywords)
+    return Problem(result.model, params, points.x, points.data, points.weights, keywords, priors)

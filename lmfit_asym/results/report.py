@@ -2,6 +2,7 @@
 
 import html
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,23 @@ def heading(result: Any) -> str:
     gaps = int(gaps_in(axis).sum())
     shapes = Counter(band.shape_name for band in bands_of(result.model))
     bands = ", ".join(f"{count} {shape}" for shape, count in shapes.items()) or "No known"
+    count = len(getattr(result, "priors", ()))
+    under = f" under {count} prior{'s' * (count > 1)}" if count else ""
     return (
         f"{label}{result.ndata} points from {axis[0]:g} to {axis[-1]:g}{unit}"
         f"{f', with {gaps} gap' if gaps else ''}{'s' * (gaps > 1)}\n"
-        f"{bands} band{'s' * (shapes.total() != 1)}, fitted by {result.method}: "
+        f"{bands} band{'s' * (shapes.total() != 1)}, fitted by {result.method}{under}: "
         f"chi-square {result.chisqr:.6g}, R-squared {result.rsquared:.6f}"
     )
+
+
+def prior_lines(priors: Mapping[str, tuple[Any, Any]]) -> list[str]:
+    """The section of a `fit_report` that lists the priors; for a series, their medians."""
+    lines = [
+        f"    {printable(name)}: {np.median(mean):.6g} +/- {np.median(deviation):.3g}"
+        for name, (mean, deviation) in priors.items()
+    ]
+    return ["[[Priors]]", *lines] if lines else []
 
 
 def leads(note: Note) -> bool:

@@ -12,7 +12,7 @@ from scipy.optimize import lsq_linear
 
 import lmfit_asym as la
 from lmfit_asym.plotting.band_labels import spread
-from lmfit_asym.survey.left_out import LeftOut
+from lmfit_asym.screening import LeftOut
 
 pytestmark = pytest.mark.filterwarnings("ignore::lmfit_asym.FitWarning")
 

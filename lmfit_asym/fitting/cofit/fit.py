@@ -1,8 +1,7 @@
 """Fitting a spectrum together with its second derivative."""
 
-import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,13 +13,13 @@ from ...errors import FitWarning, InputError
 from ...models.model_fit import require_model, start_parameters
 from ...noise import noise_option
 from ...plotting.cofit import plot_cofit
+from ...problem.priors import Priors, checked_priors
 from ...problem.problem import axis_name
 from ...problem.sources import Description, unwrap
-from ...results.error_bars import is_auto, residual_of
+from ...results.error_bars import first_weighing, is_auto, residual_of
 from ...results.fit_result import FitResult, check_method
 from ...results.objective import Objective
 from ...signal.derivatives import derivative_matrix
-from ..intervals import confidence_intervals
 from .problem import CoFitData, CoFitProblem
 
 
@@ -59,6 +58,7 @@ class CoFitResidual(Objective):
         baseline: str | None = None,
         weights: Any = None,
         noise: str = "auto",
+        priors: Mapping[str, tuple[float, float]] | None = None,
         nan_policy: str | None = None,
     ) -> None:
         require_model(model)
@@ -70,15 +70,20 @@ class CoFitResidual(Objective):
         self._points = CoFitData(
             data, x, weight, window, fit_range, baseline, weights, nan_policy, exclude
         )
+        self.priors = checked_priors(priors)
+        self.priors = self.priors.for_other_weights() if weights is None else self.priors
+        if self.priors and not self.priors.exact:
+            points = self._points
+            self.priors = first_weighing(self.priors, points.x, points.data, points.weights)
 
     @classmethod
-    def of(cls, model: Model, points: CoFitData) -> "CoFitResidual":
+    def of(cls, model: Model, points: CoFitData, priors: Priors) -> "CoFitResidual":
         objective = cls.__new__(cls)
-        objective.model, objective._points = model, points
+        objective.model, objective._points, objective.priors = model, points, priors
         return objective
 
     def make_problem(self, params: Parameters) -> CoFitProblem:
-        return CoFitProblem(self.model, params, self._points)
+        return CoFitProblem(self.model, params, self._points, self.priors)
 
     def _post_fit(self, outcome: MinimizerResult) -> None:
         self.model.post_fit(outcome)
@@ -120,6 +125,7 @@ class CoFitResult(FitResult):
 
     def _use(self, objective: CoFitResidual) -> None:
         self.objective = self.userfcn = objective
+        self.priors = objective.priors
         points = self.points = objective._points
         self.weight, self.window = points.weight, points.window
         self.data = points.data[points.inside]
@@ -128,7 +134,10 @@ class CoFitResult(FitResult):
         self.userargs = (self.data, self.weights)
 
     def _use_weights(self, weights: Array) -> None:
-        self._use(CoFitResidual.of(self.model, self.points.with_weights(weights)))
+        self._use(CoFitResidual.of(self.model, self.points.with_weights(weights), self.priors))
+
+    def _use_priors(self, priors: Priors) -> None:
+        self._use(CoFitResidual.of(self.model, self.points, priors))
 
     def make_problem(self, params: Parameters) -> CoFitProblem:
         return self.objective.make_problem(params)
@@ -192,6 +201,7 @@ class CoFitResult(FitResult):
         weights = np.ones(points.x.size) if points.weights is None else points.weights
         ends = (np.arange(points.x.size)[:, None] == points.ends) / weights[:, None]
         basis = problem.residual_and_jacobian(theta)[1] @ root
+        basis, pulls = np.split(basis, [len(basis) - problem.penalties.size])
         response = np.hstack([-problem.noise_map(basis), ends])
         if self.noise_mode == "auto" and self.noise is not None and not self.noise.uniform:
             noise = self.noise if self.scale_covar else self.noise.as_stated()
@@ -202,23 +212,15 @@ class CoFitResult(FitResult):
         shares = points.line_shares(keywords[axis_name(model)])
         at_ends = problem.curve_and_partials(theta)[1][:, points.ends]
         partials = self._curve_partials(model, params, keywords) - at_ends @ shares.T
+        response = np.vstack(
+            [response, np.pad(pulls * problem.strengths.noise[:, None], ((0, 0), (0, 2)))]
+        )
         moves = np.linalg.qr(response, mode="r") @ np.vstack([root.T @ partials, shares.T])
         return (moves**2).sum(0)
 
-    def conf_interval(
-        self, p_names: list[str] | None = None, sigmas: Sequence[float] = (1, 2, 3)
-    ) -> dict[str, list[tuple[float, float]]]:
+    def conf_interval(self, *args: Any, **kwargs: Any) -> Any:
         """Profile intervals in lmfit's format; lmfit's own test does not hold for a co-fit."""
-        levels = sorted(sigma if sigma < 1 else math.erf(sigma / math.sqrt(2)) for sigma in sigmas)
-        names = p_names or self.var_names
-        found = [confidence_intervals(self, names, p, noise=self.noise_mode) for p in levels]
-        self.ci_out = {
-            name: [(table.level, table[name].low) for table in reversed(found)]
-            + [(0.0, best.value)]
-            + [(table.level, table[name].high) for table in found]
-            for name, best in found[0].items()
-        }
-        return self.ci_out
+        return self.profile_as_lmfit(*args, **kwargs)
 
     def fit_report(self, *args: Any, **kwargs: Any) -> str:
         """lmfit's report with the notes, and the co-fit's settings and two deviations."""
@@ -255,6 +257,7 @@ def cofit(
     method: str = "leastsq",
     weights: Any = None,
     noise: str = "auto",
+    priors: Mapping[str, tuple[float, float]] | None = None,
     fit_kws: dict[str, Any] | None = None,
     nan_policy: str | None = None,
     max_nfev: int | None = None,
@@ -282,7 +285,7 @@ def cofit(
         ``"dynamic"`` is a line through data minus bands at both ends of the range.
     noise : {"auto", "uniform"}
         Error bars under the noise that the data show, or under even white noise.
-    method, weights, fit_kws, nan_policy, max_nfev
+    method, weights, priors, fit_kws, nan_policy, max_nfev
         As for `fit`.
 
     Returns
@@ -307,7 +310,7 @@ def cofit(
     objective = CoFitResidual(
         model, data, x=x, weight=weight, window=window, fit_range=fit_range, exclude=exclude,
         baseline=baseline, weights=None if automatic else weights, noise=noise,
-        nan_policy=nan_policy,
+        priors=priors, nan_policy=nan_policy,
     )  # fmt: skip
     points = objective._points
     start = start_parameters(model, params, points.data[points.inside], points.x[points.inside])

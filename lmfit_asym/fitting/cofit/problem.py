@@ -11,8 +11,9 @@ from ...arrays import Array, Indices, Mask, as_floats
 from ...errors import InputError
 from ...noise import Residual
 from ...problem.inputs import checked_ranges, select_points
+from ...problem.priors import Priors
 from ...problem.problem import Problem
-from ...results.error_bars import residual_of, reweighted
+from ...results.error_bars import residual_of
 from ...signal.derivatives import derivative_matrix
 from ...solvers.covariance import Covariance, sandwich
 from ...solvers.variable_projection import VariableProjection
@@ -73,7 +74,7 @@ class CoFitData:
         if weights is not None:
             self.operator = sparse.diags_array(np.tile(weights[self.inside], 2)) @ self.operator
 
-    def with_weights(self, weights: Array) -> Self:
+    def with_weights(self, weights: Array | None) -> Self:
         """The same points with these weights, one for each of `x`."""
         other = copy(self)
         other._weigh(weights)
@@ -92,8 +93,10 @@ class CoFitData:
 class CoFitProblem(Problem):
     """The residual is ``[data - model, weight * D2(data - model)]`` over the fit range."""
 
-    def __init__(self, model: Model, params: Parameters, points: CoFitData) -> None:
-        super().__init__(model, params, points.x, points.data, points.weights)
+    def __init__(
+        self, model: Model, params: Parameters, points: CoFitData, priors: Priors | None = None
+    ) -> None:
+        super().__init__(model, params, points.x, points.data, points.weights, None, priors)
         self.points = points
         if points.dynamic and any(term.power < 2 for term in self.terms.powers):
             raise InputError("use either baseline='dynamic' or a baseline in the model, not both")
@@ -106,6 +109,11 @@ class CoFitProblem(Problem):
     def is_long(self) -> bool:
         """The operator mixes the points of neighbouring tiles."""
         return False
+
+    def with_weights(self, weights: Array | None, priors: Priors | None = None) -> Self:
+        other = super().with_weights(weights, priors)
+        other.points = self.points.with_weights(weights)
+        return other
 
     def transform(self, difference: Array) -> Array:
         flat = self.points.operator @ difference.reshape(-1, self.x.size).T
@@ -141,7 +149,7 @@ class CoFitProblem(Problem):
         plain = self.inverse_curvature(theta)
         assert plain.root is not None
         basis = self.residual_and_jacobian(theta)[1] @ plain.root
-        covariance = sandwich(plain, self.noise_map(basis))
+        covariance = sandwich(plain, self.noise_response(basis))
         return covariance.scaled(self.noise_variance(theta)) if scale else covariance
 
 
@@ -157,10 +165,3 @@ def _(problem: CoFitProblem, theta: np.ndarray) -> Residual:
     residual = np.full(curve.size, np.nan)
     residual[points.inside] = (problem.data - curve)[points.inside]
     return Residual(problem.x, residual, curve, problem.weights, partials)
-
-
-@reweighted.register
-def _(problem: CoFitProblem, weights: np.ndarray) -> Problem:
-    other = copy(problem)
-    other.points, other.weights = problem.points.with_weights(weights), weights
-    return other

@@ -1,5 +1,6 @@
 """Confidence intervals for parameters, derived quantities and expressions."""
 
+from . import lmfit_form  # noqa: F401  (It gives results their `conf_interval`.)
 from .interval import Interval, Intervals
 from .methods import confidence_intervals
 

@@ -108,6 +108,6 @@ def bootstrap(
     found = []
     for first in range(0, samples, at_once):
         noise = np.hstack([source.draw(min(at_once, samples - first)) for source in sources])
-        found.append(problem.solve_each(curve + noise, best.theta))
+        found.append(problem.solve_each(curve + noise, best.theta, rng))
     freedom = min((source.freedom for source in sources if source.freedom), default=None)
     return np.concatenate(found), freedom, max(source.block for source in sources)

@@ -13,6 +13,7 @@ from ...models.guess import guess_parameters
 from ...models.model_fit import require_model, start_parameters
 from ...noise import noise_option
 from ...problem.inputs import checked_ranges, select_points
+from ...problem.priors import checked_priors
 from ...problem.sources import Description, unwrap
 from ...results.error_bars import is_auto
 from .engines import check_engine
@@ -36,6 +37,7 @@ def fit_map(
     fit_range: Any = None,
     exclude: Any = None,
     noise: str = "auto",
+    priors: Mapping[str, tuple[float, float]] | None = None,
     nan_policy: str | None = None,
     scale_covar: bool = True,
     saturation: float | None = None,
@@ -68,7 +70,7 @@ def fit_map(
     weights : array_like, shape (points,) or that of `spectra`, or "auto", optional
         Multiply the residual, as in lmfit. ``"auto"`` takes them from the noise and each
         spectrum's fit, for the most precise values.
-    fit_range, exclude, scale_covar
+    fit_range, exclude, priors, scale_covar
         As for `fit`.
     noise : {"auto", "uniform"}
         Error bars under the noise that the map shows, or lmfit's. The values are the same.
@@ -128,7 +130,9 @@ def fit_map(
         # Where nothing can be fitted, any values serve to give each spectrum its status.
         params = model.make_params()
     start = start_parameters(model, params, None, None)
-    job = Job(model, start, screening, scale_covar, engine, noise, automatic)
+    own = checked_priors(priors)
+    own = own.for_other_weights() if weights is None or automatic else own
+    job = Job(model, start, screening, scale_covar, engine, noise, automatic, own)
     fitter, notes = prepared_fitter(job, source)
     result = run_map(fitter, source, notes, workers, chunk_size, client, progress)
     describe(result, description, fit_range, exclude)

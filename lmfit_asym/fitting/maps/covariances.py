@@ -49,6 +49,9 @@ def unit_covariances(equations: Equations, fits: Solutions, lost: Mask) -> Covar
     for row in np.flatnonzero(~sound & ~lost.all(axis=1)):
         weights = equations.data.weights_of(np.array([row]))
         jacobian = model.partials(fits.x[row]).T * (1.0 if weights is None else weights.T)
+        if equations.penalties:
+            own = np.array([row])
+            jacobian = np.vstack([jacobian, equations.penalties.partials(fits.x[own], own)[0].T])
         if np.isfinite(jacobian.T @ jacobian).all():
             careful = inverse_normal(jacobian, on_bound[row] | lost[row])
             unknown[row], undetermined[row] = (
@@ -70,8 +73,11 @@ def under_noise(
     spread = equations.spread(
         fits.x, sigma if weights is None else sigma * weights**2, noise.kernel
     )
+    spread *= noise.widening**2
+    if equations.penalties:
+        spread += equations.penalties.spread(fits.x)
     for own in _blocks(len(unit), unit):
-        np.matmul(unit[own] @ (spread[own] * noise.widening**2), unit[own], out=spread[own])
+        np.matmul(unit[own] @ spread[own], unit[own], out=spread[own])
     return spread
 
 

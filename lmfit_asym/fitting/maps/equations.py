@@ -6,11 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, Indices, Mask
+from ...problem.priors import Priors
 from ...solvers.batched_algebra import diagonal, pivots_of, times
 from ...solvers.batched_least_squares import Task
 from .condensing import Condensed
 from .engines import Data, Engine, Evaluation
 from .map_model import MapModel
+from .penalties import BatchPenalties
 
 # Bands that start almost alike must not get vast amplitudes of opposite sign.
 _START_RIDGE = 1e-9
@@ -22,8 +24,13 @@ _FAINTEST_START = 0.02
 class Equations:
     """Variables have the shape (n, variables), for n `rows` of the data."""
 
-    def __init__(self, model: MapModel, engine: Engine, data: Data) -> None:
+    def __init__(
+        self, model: MapModel, engine: Engine, data: Data, priors: Priors | None = None
+    ) -> None:
         self.model, self.engine, self.data = model, engine, data
+        self.penalties = None
+        if priors is not None and model.penalties.size:
+            self.penalties = BatchPenalties(model, priors, data.weights, len(data.y))
         slots = np.flatnonzero(model.varying)
         self._slots = slots[np.argsort(model.variable_of[slots], kind="stable")]
         self._is_direct = not model.varying[model.arguments.tied_rows].any() and np.array_equal(
@@ -50,7 +57,14 @@ class Equations:
     def __call__(self, variables: Array, rows: Indices, present: Mask | None = None) -> Array:
         """The products of the partials and the residual, as the solver wants them."""
         at, chain = self._at(variables, present)
-        return _chained(self.engine.products(at, self.data, rows), chain)
+        products = _chained(self.engine.products(at, self.data, rows), chain)
+        if self.penalties:
+            self.penalties.add_to(products, variables, rows)
+        return products
+
+    def penalty(self, variables: Array, rows: Indices) -> Array | float:
+        """What the priors and the baseline's penalty add to chi-square."""
+        return self.penalties.cost(variables, rows) if self.penalties else 0.0
 
     def task(self, rows: Indices, freedom: Array, tolerances: Mapping[int, float]) -> Task:
         """The fit of these `rows`, with no variable frozen and no limit on its worth."""
@@ -89,7 +103,7 @@ class Equations:
         variables = variables.copy()
         variables[:, linear] = 0.0
         everything = np.ones((rows.size, len(model.bands)), dtype=bool)
-        if self._is_direct:
+        if self._is_direct and not self.penalties:
             at = Evaluation(model.arguments.values(variables), everything, self._slots[linear])
             products = self.engine.products(at, self.data, rows)
         else:

@@ -12,6 +12,7 @@ from ...arrays import Array, Indices
 from ...noise import NoiseModel, Residual
 from ...problem.parameters import copy_parameters
 from ...problem.pickling import picklable
+from ...problem.priors import Priors
 from ...solvers.batched_algebra import diagonal
 from ...solvers.batched_least_squares import Solutions
 from .covariances import error_drifts, under_noise, unit_covariances
@@ -44,6 +45,8 @@ class Job:
     engine: str = "auto"
     noise_mode: str = "auto"
     auto_weights: bool = False
+    #: Weighed against the map's typical noise, once a sample has been fitted.
+    priors: Priors = field(default_factory=Priors)
     #: That of the whole map, once a sample has been fitted.
     noise: NoiseModel | None = None
     #: The median of `noise.levels` in that sample: the level that `noise` itself stands for.
@@ -109,12 +112,13 @@ class Fitter:
         self.job, start = job, copy_parameters(job.params)
         for name, width in job.widths.items():
             start[name].value = width
-        self.model = model or MapModel(job.model, start, job.screening.x)
+        self.model = model or MapModel(job.model, start, job.screening.x, job.priors)
         self.quantities = Quantities(job.model, job.params)
         self._engine = make_engine(job.engine, self.model)
         with np.errstate(all="ignore"):
             self._starts = Starts(self.model, job.screening.weights)
-        groups = skewed_groups(self.model, job.model, start)
+        # The search of close pairs knows chi-square alone, and priors make it needless.
+        groups = [] if self.model.penalties.size else skewed_groups(self.model, job.model, start)
         self._valleys = Valleys(self.model, groups, job.engine) if groups else None
         largest = max(self.model.x.size, (self.model.start.size + 1) ** 2)
         self.batch_size = min(_MOST_SPECTRA, max(1, _MOST_VALUES // largest))
@@ -140,7 +144,7 @@ class Fitter:
         if not rows.size:
             return [], np.empty((0, self.model.start.size))
         with np.errstate(all="ignore"):
-            equations = Equations(self.model, self._engine, data)
+            equations = Equations(self.model, self._engine, data, self.job.priors)
             fits, found = StepwiseFit(equations, self._starts, None, None, ndata[rows]).run()
         chosen = np.flatnonzero(fits.converged & ~found.spiked)
         samples = []
@@ -174,14 +178,17 @@ class Fitter:
         return rows, Data(y, None if weights is None else np.ascontiguousarray(weights)), ndata
 
     def _fitted(self, data: Data, ndata: Indices) -> tuple[Equations, Solutions, Assessment]:
-        noise, equations = self.job.noise, Equations(self.model, self._engine, data)
+        noise, priors = self.job.noise, self.job.priors
+        equations = Equations(self.model, self._engine, data, priors)
         search = StepwiseFit(equations, self._starts, self._valleys, noise, ndata)
         fits, found = search.run()
         if noise is None or not self.job.auto_weights:
             return equations, fits, found
         for _ in range(_REWEIGHTINGS):
             weights = noise.weights(self.model.x, data.y - found.residuals, data.weights)
-            equations = Equations(self.model, self._engine, Data(data.y, weights))
+            equations = Equations(
+                self.model, self._engine, Data(data.y, weights), priors.like(priors)
+            )
             fits, found = search.resume(equations)
         return equations, fits, found
 
@@ -191,7 +198,11 @@ class Fitter:
         """The covariance that the job asks for, from that under white noise of unit variance."""
         job = self.job
         noise = job.noise if job.noise is None or job.scale_covar else job.noise.as_stated()
-        if job.noise_mode == "uniform" or noise is None or noise.uniform:
+        if (
+            job.noise_mode == "uniform"
+            or noise is None
+            or (noise.uniform and not equations.penalties)
+        ):
             redchi = fits.chisqr / (ndata - found.parameters)
             return unit * redchi[:, None, None] if job.scale_covar else unit
         if not job.scale_covar:
@@ -212,6 +223,7 @@ class Fitter:
         if not rows.size:
             return
         equations, fits, found = self._fitted(data, ndata[rows])
+        fits.chisqr -= equations.penalty(fits.x, np.arange(rows.size))
         status = found.status
         lost = lost_parameters(model, found.lost, status == Status.NO_BAND)
         lost |= ~fits.converged[:, None]

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...models.catalog import spline_of
 from .fitter import Fitter
 
 
@@ -16,7 +17,7 @@ def job_identity(fitter: Fitter) -> bytes:
         job.model.name, str(job.noise),
         [(band.shape.name, band.sign) for band in model.terms.bands],
         reported.stored, reported.bounds, reported.ties, reported.free_names,
-        job.scale_covar, job.noise_mode, job.auto_weights, screening.omit_nan, screening.saturation,
+        job.scale_covar, job.noise_mode, job.auto_weights, job.priors, spline_of(job.model), screening.omit_nan, screening.saturation,
         screening.despike, screening.background, sorted(screening.background_options.items()),
     )  # fmt: skip
     digest = hashlib.sha256(repr(settings).encode())

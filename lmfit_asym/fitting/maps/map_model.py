@@ -12,6 +12,7 @@ from ...errors import InputError
 from ...lineshapes.shape import Shape
 from ...problem.inputs import require_points
 from ...problem.parameter_map import ParameterMap
+from ...problem.priors import Priors
 from ...problem.problem import Problem
 from ...solvers.batched_least_squares import Variables
 
@@ -41,10 +42,16 @@ class MapModel:
     parallel for normal equations. They give the terms' *arguments*, each of which has a *slot*.
     """
 
-    def __init__(self, model: Model, params: Parameters, x: Array) -> None:
+    def __init__(
+        self, model: Model, params: Parameters, x: Array, priors: Priors | None = None
+    ) -> None:
         self.x, self.steps = x, np.gradient(x)
-        problem = Problem(model, params, x, np.zeros(x.size))
-        self.terms, self.arguments = problem.terms, problem.arguments
+        problem = Problem(model, params, x, np.zeros(x.size), priors=priors)
+        self.terms, self.arguments, self.penalties = (
+            problem.terms,
+            problem.arguments,
+            problem.penalties,
+        )
         parameters = problem.parameters
         self.free_names = parameters.free_names
         if not self.free_names:
@@ -175,7 +182,7 @@ class MapModel:
                 optional[amplitude] = self.varying[list(band.slots[1:])].any()
         optional &= (lower <= 0) & (upper >= 0)
         # An amplitude that a tie takes further may enter the model in any way.
-        linear = problem.amplitudes | problem.coefficients
+        linear = (problem.amplitudes | problem.coefficients) & ~problem.penalties.nonlinear
         return Variables(
             lower, upper, widths, widths & problem.dynamics, linear, optional, amplitude_of
         )
@@ -197,10 +204,19 @@ class MapModel:
             self._mixed, self._mixing = columns[rows], np.linalg.inv(triangle)
             self.start[columns[rows]] = triangle @ self.start[columns[rows]]
 
+    def as_parameters(self, variables: Array) -> Array:
+        theta = variables.copy()
+        theta[..., self._mixed] = variables[..., self._mixed] @ self._mixing.T
+        return theta
+
+    def by_variables(self, partials: Array) -> Array:
+        """Turns partials (..., free parameters, rows) into those in the variables, in place."""
+        partials[..., self._mixed, :] = self._mixing.T @ partials[..., self._mixed, :]
+        return partials
+
     def free_parameters(self, variables: Array, covariance: Array, unknown: Mask) -> Array:
         """Those for `variables`. Their `covariance` and `unknown` mask are converted in place."""
-        mixed, mixing, theta = self._mixed, self._mixing.T, variables.copy()
-        theta[:, mixed] = variables[:, mixed] @ mixing
+        mixed, mixing, theta = self._mixed, self._mixing.T, self.as_parameters(variables)
         unknown[:, mixed] = unknown[:, mixed] @ (mixing != 0)
         for side in (covariance, covariance.swapaxes(1, 2)):
             side[..., mixed] = np.tensordot(side[..., mixed], mixing, 1)

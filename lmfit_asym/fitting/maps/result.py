@@ -24,6 +24,8 @@ from ...results.checks import notes_of
 from ...results.curves import Curves, model_curves
 from ...results.error_notes import noise_notes
 from ...results.estimates import Estimates
+from ...results.measured import measured_estimates
+from ...results.systematic import sample_for_syserr, typical_shares
 from ...tables import Table, Tabular, notes_html, notes_text
 from . import findings, summary
 from .estimates import CORRELATION, TABLE_ONLY
@@ -65,7 +67,7 @@ class MapResult(Tabular):
         The points fitted, without masked ones and spikes.
     noise : NoiseModel or None
         That of the whole map, at its typical level. None if no spectrum could be fitted.
-    noise_mode, weighting, error_factor, description, fit_range, exclude, left_out
+    noise_mode, priors, weighting, error_factor, description, fit_range, exclude, left_out
         As for a single fit.
     notes : list of Note
         Plain sentences on what needs care, the worst first.
@@ -112,7 +114,7 @@ class MapResult(Tabular):
     def _expose(self) -> None:
         job, outcome, shape = self._job, self._outcome, self._shape
         self.model, self.init_params, self.engine = job.model, job.params, job.engine
-        self.noise, self.noise_mode = job.noise, job.noise_mode
+        self.noise, self.noise_mode, self.priors = job.noise, job.noise_mode, job.priors
         public = [k for k, name in enumerate(self._names) if not name.startswith(TABLE_ONLY)]
         self.values: dict[str, Array] = {
             self._names[k]: outcome.values[k].reshape(shape) for k in public
@@ -125,7 +127,7 @@ class MapResult(Tabular):
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the spectra, which may be far larger than the result."""
-        kept = (*_STATE, "error_factor")
+        kept = (*_STATE, "error_factor", "_syserr")
         return {name: getattr(self, name) for name in kept} | {"_source": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -158,7 +160,7 @@ class MapResult(Tabular):
         others = [
             *self._run_notes,
             *findings.screening_notes(self._outcome, self._job.screening),
-            *noise_notes(self.noise, self.error_factor),
+            *noise_notes(self.noise, self.error_factor, self.noise_mode),
         ]
         return notes_of(self._estimates(), others, self.description.labels)
 
@@ -170,6 +172,21 @@ class MapResult(Tabular):
             return 1.0
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             return float(self._refitted(int(fitted[0])).error_factor)
+
+    @cached_property
+    def _syserr(self) -> dict[str, Array]:
+        """As a sample of the sound spectra shows them, when each is fitted alone."""
+        status = self._outcome.status
+        sound = (
+            np.flatnonzero(status == status.min()) if status.min() <= Status.MISSING_BAND else ()
+        )
+        if self.noise_mode != "auto" or self._source is None:
+            return {}
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            sample = [self._refitted(int(sound[k])) for k in sample_for_syserr(len(sound))]
+        names = (name.removeprefix(TABLE_ONLY) for name in self._names)
+        values = dict(zip(names, self._outcome.values, strict=True))
+        return typical_shares(list(map(measured_estimates, sample)), values)
 
     def _estimates(self) -> list[Estimates]:
         """For the shared checks and tables."""
@@ -196,7 +213,7 @@ class MapResult(Tabular):
         ]
         return [
             Estimates(
-                self.model, self.init_params, self._job.screening.x, values, errors,
+                self.model, self.init_params, self._job.screening.x, values, errors, lambda: self._syserr,
                 failed=outcome.status == Status.FAILED, on_bound=on_bound,
                 undetermined=undetermined, error_drift=outcome.drift, findings=found,
                 correlations=correlations,
@@ -242,7 +259,7 @@ class MapResult(Tabular):
         return fit(
             self.model, screened.y[0, kept], self._parameters(row), x=job.screening.x[kept],
             weights="auto" if job.auto_weights else weights, scale_covar=job.scale_covar,
-            noise=job.noise_mode,
+            noise=job.noise_mode, priors=job.priors,
         )  # fmt: skip
 
     def __getitem__(self, index: int | tuple[int, ...]) -> ModelResult:
@@ -262,6 +279,7 @@ class MapResult(Tabular):
         notes += findings.screening_notes(own, self._job.screening)
         result.notes = merged([*notes, *result.notes])
         result.description = self.description.of_spectrum(row)
+        result._given_syserr = lambda: {name: own[[row]] for name, own in self._syserr.items()}
         return result
 
     def table(self) -> Table:

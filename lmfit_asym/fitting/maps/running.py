@@ -33,7 +33,7 @@ class Store(Protocol):
 
 def prepared_fitter(job: Job, source: Source) -> tuple[Fitter, list[Note]]:
     """One whose job has its engine, start widths and noise; and notes on the engine."""
-    model = MapModel(job.model, job.params, job.screening.x)
+    model = MapModel(job.model, job.params, job.screening.x, job.priors)
     engine, notes = choose_engine(job.engine, model, source.count)
     return settled(Fitter(replace(job, engine=engine), model), source), notes
 

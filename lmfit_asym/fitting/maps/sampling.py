@@ -12,6 +12,8 @@ from ...arrays import Array, Indices
 from ...errors import InputError
 from ...noise import NoiseModel, Residual, pooled_noise
 from ...problem.bands import shape_of
+from ...problem.problem import Problem
+from ...results.error_bars import first_weighing, weighed_priors
 from .fitter import Fitter, Job
 from .map_model import MapModel
 from .screening import Screening
@@ -70,7 +72,7 @@ def sample_of(source: Source, screening: Screening) -> Array:
 
 def settled(fitter: Fitter, source: Source) -> Fitter:
     """One with the map's own start widths and noise model, if any of the sample can be fitted."""
-    screening = fitter.job.screening
+    job, screening = fitter.job, fitter.job.screening
     blocks, y = _usable_sample(source, screening)
     if not len(y):
         return fitter
@@ -83,6 +85,16 @@ def settled(fitter: Fitter, source: Source) -> Fitter:
         order = np.argsort(y.min(axis=1) - tops, kind="stable")
         chosen = order[np.unique((np.arange(count) * len(y)) // count)]
         screened = screening(*(block[chosen] for block in blocks))
+        weighs = bool(job.priors) and not job.priors.exact and job.scale_covar
+        if weighs:
+            typical = len(chosen) // 2
+            weights = (
+                None
+                if screened.weights is None
+                else screened.weights[typical % len(screened.weights)]
+            )
+            first = first_weighing(job.priors, screening.x, screened.y[typical], weights)
+            fitter.job = replace(job, priors=first)
         samples, variables = fitter.trial(screened)
         if widths := _typical_widths(fitter.model, variables):
             fitter = Fitter(replace(fitter.job, widths=widths))
@@ -92,6 +104,12 @@ def settled(fitter: Fitter, source: Source) -> Fitter:
         noise = pooled_noise(samples)
         level = np.median([_level(noise, sample) for sample in samples])
     fitter.job = replace(fitter.job, noise=noise, typical_level=float(level) if level > 0 else 1.0)
+    if weighs:
+        x, _, signal, weights, _ = samples[len(samples) // 2]
+        problem = Problem(job.model, job.params, x, signal, weights, priors=job.priors)
+        theta = fitter.model.as_parameters(np.nan_to_num(variables[len(samples) // 2], nan=0.0))
+        theta = np.where(np.isnan(variables[len(samples) // 2]), problem.parameters.start, theta)
+        fitter.job = replace(fitter.job, priors=weighed_priors(problem, theta, noise))
     return fitter
 
 

@@ -85,7 +85,13 @@ def assess(
     places = np.minimum(np.searchsorted(model.x, sides), model.x.size - 1)
     parameters = model.start.size - model.dropped(fits.x).sum(axis=1)
     seen = noise_seen(equations, noise, residuals, fits.chisqr, rows, places, parameters)
-    variance, variances, bumps = fits.chisqr, seen.local, seen.bumps
+    variance, variances, bumps = fits.chisqr.copy(), seen.local, seen.bumps
+    if equations.penalties:
+        # Fits are compared with their penalties, and a stiff baseline cannot stand in for a band.
+        fits.chisqr += equations.penalty(fits.x, rows)
+        own = model.variable_of[at.slots]
+        curvature = equations.penalties.curvature(fits.x, rows)[:, own[:, None], own]
+        products[:, :-1, :-1] += curvature * np.outer(*[model.coefficients[own] & (own >= 0)] * 2)
     # With few points the noise itself is poorly known; this follows Student's t.
     factor = np.exp(np.minimum(SIGNIFICANT / 2 / freedom, 10.0)) ** 0.75 / freedom
     factor *= _smoothness(noise)

@@ -64,6 +64,9 @@ class FunctionProblem:
         minimizer = self._minimizer
         return minimizer.userfcn(self._params, *minimizer.userargs, **minimizer.userkws)
 
+    def data_residual(self, theta: Array) -> Array:
+        return self.residual(theta)
+
     def residual(self, theta: Array) -> Array:
         if theta.ndim > 1:
             return np.array([self.residual(point) for point in theta])

@@ -1,6 +1,7 @@
 """The joint fit of a series, and its residual for `lmfit.minimize`."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,16 @@ from ...errors import InputError
 from ...models.model_fit import start_parameters
 from ...noise import noise_option
 from ...problem.bands import refresh_quantities
+from ...problem.expressions import parse
 from ...problem.inputs import checked_ranges
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import add_like
+from ...problem.priors import checked_priors_of_each
 from ...problem.sources import Description, unwrap
-from ...results.error_bars import is_auto, set_covariance
+from ...results.error_bars import first_weighing, is_auto, set_covariance
 from ...results.fit_result import check_method
 from ...results.objective import Objective
-from .constraints import constrained_layout, refuse_new_constraints
+from .constraints import constrainable_names, constrained_layout, refuse_new_constraints
 from .layout import Layout
 from .members import (
     Member,
@@ -66,6 +69,7 @@ class SeriesResidual(Objective):
         fit_range: Any = None,
         exclude: Any = None,
         noise: str = "auto",
+        priors: Mapping[str, Any] | None = None,
         cofit: bool | Mapping[str, Any] | None = None,
         nan_policy: str | None = None,
     ) -> None:
@@ -76,6 +80,7 @@ class SeriesResidual(Objective):
         members = gather_members(
             model, spectra, x, weights, fit_range, cofit_settings(cofit), nan_policy, exclude
         )
+        members = _with_priors(members, priors)
         shared = [shared] if isinstance(shared, str) else list(shared)
         checked = checked_variables(variables, len(members))
         self._layouts: Iterator[Layout] = (
@@ -154,6 +159,27 @@ class SeriesResidual(Objective):
                 add_like(outcome.params, name, parameter)
 
 
+def _with_priors(members: list[Member], priors: Any) -> list[Member]:
+    """Each spectrum with the priors that concern its model, weighed against its own noise."""
+    each = checked_priors_of_each(priors, len(members))
+    if not each[0]:
+        return members
+    known = {
+        model: {*model.param_names, *constrainable_names(model)}
+        for model in {m.model for m in members}
+    }
+    somewhere, found = set().union(*known.values()), []
+    for member, own in zip(members, each, strict=True):
+        foreign = somewhere - known[member.model]
+        own = own.like(
+            {name: pair for name, pair in own.items() if foreign.isdisjoint(parse(name)[1])}
+        )
+        own = own.for_other_weights() if member.weights is None else own
+        own = own if own.exact else first_weighing(own, member.x, member.data, member.weights)
+        found.append(replace(member, priors=own))
+    return found
+
+
 def _given(members: list[Any], params: Parameters | Sequence[Parameters]) -> list[Parameters]:
     """A checked copy for each distinct pair of model and parameters."""
     each = one_each(params, len(members), "params", not isinstance(params, Sequence))
@@ -189,6 +215,7 @@ def fit_series(
     fit_range: Any = None,
     exclude: Any = None,
     noise: str = "auto",
+    priors: Mapping[str, Any] | None = None,
     cofit: bool | Mapping[str, Any] | None = None,
     labels: Sequence[str] | None = None,
     fit_kws: dict[str, Any] | None = None,
@@ -222,6 +249,9 @@ def fit_series(
         The spectra's names in tables.
     noise : {"auto", "uniform"}
         Error bars under the estimated noise, with a level for each spectrum; or lmfit's.
+    priors : dict of str to (mean, deviation), optional
+        As for `fit`, in every spectrum; either number may have a value for each. A prior on a
+        shared parameter counts once.
     method, fit_range, exclude, fit_kws, nan_policy, scale_covar, max_nfev
         As for `fit`.
 
@@ -247,7 +277,7 @@ def fit_series(
     objective = SeriesResidual(
         model, spectra, params, x=x, shared=shared, variables=variables,
         weights=None if automatic else weights, fit_range=fit_range, exclude=exclude, noise=noise,
-        cofit=cofit, nan_policy=nan_policy,
+        priors=priors, cofit=cofit, nan_policy=nan_policy,
     )  # fmt: skip
     count = len(objective.layout.members)
     names = None if labels is None else list(map(str, one_each(labels, count, "labels", False)))
@@ -257,6 +287,12 @@ def fit_series(
         result.minimise(start or layout.parameters(), method, max_nfev, fit_kws or {})
         return result
 
+    def continued(result: SeriesResult, members: list[Member]) -> SeriesResult:
+        layout = result.layout.with_members(members)
+        return attempt(
+            layout, ParameterMap.untied(layout.bounds, result.fitted_values(), layout.free_names)
+        )
+
     result = attempt(objective.layout)
     if params is None and method == "leastsq" and not is_explained(result.problem, result.theta):
         other = attempt(next(objective._layouts))
@@ -264,9 +300,12 @@ def fit_series(
     # The second round has weights from a curve that noisy points no longer pull about.
     for _ in range(2 * automatic):
         if result.success:
-            layout = result.layout.with_members(_reweighted(result))
-            start = ParameterMap.untied(layout.bounds, result.fitted_values(), layout.free_names)
-            result = attempt(layout, start)
+            result = continued(result, _reweighted(result))
+    if result.priors and not result.priors.exact and result.series_noise and not automatic:
+        # Exact weights say what the noise is. Otherwise the first fit has shown it.
+        weighed = result.problem.weighed_priors(result.theta, result.series_noise.each(scale_covar))
+        pairs = zip(result.layout.members, weighed, strict=True)
+        result = continued(result, [replace(member, priors=own) for member, own in pairs])
     result.weighting = "auto" if automatic else None if weights is None else "given"
     result.fit_range, result.exclude = checked_ranges(fit_range), checked_ranges(exclude)
     result.warn()

@@ -1,8 +1,10 @@
 """Which joint parameter each spectrum's parameters are."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from ...problem.expressions import parse, renamed
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import add_like, copy_parameters
 from ...problem.pickling import picklable
+from ...problem.priors import Priors
 from ...problem.problem import Problem
 from .members import Member
 
@@ -159,7 +162,13 @@ class Layout:
                 member.cofit.inside.tobytes(),
                 None if member.weights is None else member.weights.tobytes(),
             )
-            key = (id(member.model), member.x.tobytes(), operator, structures[id(params)])
+            key = (
+                id(member.model),
+                member.x.tobytes(),
+                operator,
+                structures[id(params)],
+                *member.priors,
+            )
             alike.setdefault(key, []).append(i)
 
         index = {name: place for place, name in enumerate(self.names)}
@@ -178,6 +187,27 @@ class Layout:
             places = [[index[self.joint_name(i, name)] for name in names] for i in spectra]
             groups.append(Group(spectra, params, problem, np.array(places, dtype=np.intp)))
         return groups
+
+    def priors_of(self, spectrum: int) -> Priors:
+        """A spectrum's priors. One on what all spectra share is divided among them, to count once."""
+        own = self.members[spectrum].priors
+        pairs = {
+            name: (mean, sd * self._users.get(name, 1) ** 0.5) for name, (mean, sd) in own.items()
+        }
+        return own.like(pairs).weighed(own.scales)
+
+    @cached_property
+    def _users(self) -> Counter[str]:
+        """How many spectra have each prior that rests on shared or fixed parameters alone."""
+        users: Counter[str] = Counter()
+        for group in self.groups:
+            names = group.problem.priors
+            whole, own = ParameterMap(group.params), ParameterMap(self.starts[group.spectra[0]])
+            for name in names:
+                needs = whole.needs([name])
+                if needs and all(n in self.shared for n in needs if n in own.free_index):
+                    users[name] += len(group.spectra)
+        return users
 
     def parameters(self) -> ParameterMap:
         return ParameterMap.untied(self.bounds, self.stored, self.free_names)

@@ -29,10 +29,12 @@ def member_result(series: "SeriesResult", spectrum: int) -> FitResult:
     }
     result: FitResult
     if member.cofit is None:
-        result = FitResult(member.model, start, **options)
+        result = FitResult(member.model, start, priors=member.priors, **options)
         result._take_data(member.data, member.weights, {axis_name(member.model): member.x})
     else:
-        result = CoFitResult(CoFitResidual.of(member.model, member.cofit), start, **options)
+        result = CoFitResult(
+            CoFitResidual.of(member.model, member.cofit, member.priors), start, **options
+        )
     marginal = None
     if (joint := series.covariance) is not None:
         marginal = Covariance(joint.among(places), joint.held[places], joint.undetermined[places])

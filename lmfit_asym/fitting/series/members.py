@@ -1,7 +1,7 @@
 """The spectra of a series, each checked and paired with its model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +12,7 @@ from ...arrays import Array, as_floats
 from ...errors import InputError
 from ...models.model_fit import require_model
 from ...problem.inputs import select_points
+from ...problem.priors import Priors
 from ...problem.problem import Problem
 from ..cofit.problem import CoFitData, CoFitProblem
 
@@ -26,6 +27,7 @@ class Member:
     weights: Array | None
     #: For a co-fit; `x`, `data` and `weights` then include its margin.
     cofit: CoFitData | None = None
+    priors: Priors = field(default_factory=Priors)
 
     @property
     def inside(self) -> Any:
@@ -43,12 +45,12 @@ class Member:
 
     def with_weights(self, weights: Array) -> "Member":
         cofit = self.cofit and self.cofit.with_weights(weights)
-        return replace(self, weights=weights, cofit=cofit)
+        return replace(self, weights=weights, cofit=cofit, priors=self.priors.like(self.priors))
 
     def problem(self, params: Parameters) -> Problem:
         if self.cofit is not None:
-            return CoFitProblem(self.model, params, self.cofit)
-        return Problem(self.model, params, self.x, self.data, self.weights)
+            return CoFitProblem(self.model, params, self.cofit, self.priors)
+        return Problem(self.model, params, self.x, self.data, self.weights, None, self.priors)
 
 
 def one_each(given: Any, count: int, name: str, is_single: bool) -> list[Any]:

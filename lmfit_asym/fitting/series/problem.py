@@ -14,9 +14,10 @@ from ...noise import NoiseModel, Residual
 from ...problem.inputs import require_band
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import add_like, copy_parameters
+from ...problem.priors import Priors, Strengths
 from ...problem.problem import Problem
 from ...problem.protocol import Solvable, Watcher
-from ...results.error_bars import residual_of
+from ...results.error_bars import residual_of, weighed_priors
 from ...solvers.block_covariance import BlockCovariance, Blocks
 from ...solvers.blocks import BlockBatch, block_least_squares
 from ...solvers.least_squares import DEFAULT_FTOL, Penalty, Solution
@@ -85,16 +86,30 @@ class SeriesProblem:
     def curve(self, theta: Array) -> Array:
         return self._joined(self._curves(theta))
 
-    def residual(self, theta: Array) -> Array:
+    def data_residual(self, theta: Array) -> Array:
         pairs = zip(self._chunks, self._curves(theta), strict=True)
         return self._joined([chunk.residual(curves) for chunk, curves in pairs])
+
+    def residual(self, theta: Array) -> Array:
+        pairs, values = (
+            zip(self._chunks, self._curves(theta), strict=True),
+            self.arguments.values(theta),
+        )
+        return self._joined(
+            [c.with_penalties(c.residual(curves), values[..., c.places]) for c, curves in pairs]
+        )
 
     def residual_at(self, params: Parameters) -> Array:
         pieces = []
         for chunk in self._chunks:
             terms, joint_name = chunk.problem.terms, self.layout.joint_name
             values = [[params[joint_name(i, n)].value for n in terms.names] for i in chunk.spectra]
-            pieces.append(chunk.residual(terms.evaluate(np.array(values, dtype=np.float64))[0]))
+            residual = chunk.residual(terms.evaluate(np.array(values, dtype=np.float64))[0])
+            names = self.layout.names
+            thetas = np.array(
+                [[params[names[place]].value for place in row] for row in chunk.places]
+            )
+            pieces.append(chunk.with_penalties(residual, thetas))
         return self._joined(pieces)
 
     def residuals(self, theta: Array) -> Iterator[Residuals]:
@@ -128,6 +143,16 @@ class SeriesProblem:
                     fixed = np.flatnonzero(self.free_place[places] < 0)
                     partials = np.delete(found.partials[:, :], fixed, axis=0)
                     yield found._replace(weights=self.layout.members[i].weights, partials=partials)
+
+    def weighed_priors(self, theta: Array, noises: Sequence[NoiseModel]) -> list[Priors]:
+        """Each spectrum's priors, against its noise."""
+        values, members, found = self.arguments.values(theta), self.layout.members, {}
+        for chunk in self._chunks:
+            for row, i in enumerate(chunk.spectra):
+                problem = chunk.of_spectrum(row, members[i].weights)
+                problem.priors = members[i].priors
+                found[i] = weighed_priors(problem, values[chunk.places[row]], noises[i])
+        return [found[i] for i in range(len(members))]
 
     def noises(self, theta: Array) -> list[Array]:
         """`Problem.noise` for each spectrum."""
@@ -181,7 +206,8 @@ class SeriesProblem:
             if shared_at is not None and name in params and params[name].vary:
                 params[name].set(value=shared_at[self.parameters.free_index[name]], vary=False)
         data = self._rows(self.data, [spectrum])[0]
-        problem = self.layout.members[spectrum].problem(params).with_data(data)
+        member = replace(self.layout.members[spectrum], priors=self.layout.priors_of(spectrum))
+        problem = member.problem(params).with_data(data)
         names = (self.layout.joint_name(spectrum, name) for name in problem.parameters.free_names)
         return problem, np.array([self.parameters.free_index[name] for name in names], np.intp)
 
@@ -224,7 +250,7 @@ class SeriesProblem:
         lower, upper = values.copy(), values.copy()
         lower[self._where[moving]] = self.parameters.lower[moving]
         upper[self._where[moving]] = self.parameters.upper[moving]
-        constant = self._marked("coefficients") & np.isinf(lower) & np.isinf(upper)
+        constant = self._marked("linear_coefficients") & np.isinf(lower) & np.isinf(upper)
         if penalty is not None:
             constant[self._where] &= penalty(theta)[1] == 0
 
@@ -238,9 +264,8 @@ class SeriesProblem:
             values = values.copy()
             for chunk, baseline in zip(self._chunks, baselines, strict=True):
                 own = values[chunk.places]
-                values[chunk.places] = baseline.complete(
-                    own, chunk.residual(chunk.problem.curve(own))
-                )
+                residual = chunk.with_penalties(chunk.residual(chunk.problem.curve(own)), own)
+                values[chunk.places] = baseline.complete(own, residual)
             return values[self._where]
 
         def watch(values: Array) -> None:
@@ -278,13 +303,25 @@ class SeriesProblem:
     def _baseline(self, chunk: Chunk, values: Array, constant: Mask) -> VariableProjection:
         columns = np.asarray(constant[chunk.places].all(axis=0))
         columns[chunk.own :] = False
-        # The columns are the same for all spectra unless their weights differ.
-        first = chunk if chunk.weights is not None else replace(chunk, data=chunk.data[:1])
+        # The columns are the same for all spectra unless their weights or their priors differ.
+        differ = chunk.weights is not None or chunk.problem.penalties.size
+        first = chunk if differ else replace(chunk, data=chunk.data[:1])
         jacobian = first.residual_and_jacobian(values[chunk.places[: len(first.data)]])[1]
         return VariableProjection(jacobian, columns)
 
-    def solve_each(self, spectra: Array, start: Array) -> Array:
-        return np.array([self.with_data(data).solve(start, ftol=1e-8).x for data in spectra])
+    def solve_each(self, spectra: Array, start: Array, rng: np.random.Generator) -> Array:
+        """As `Problem.solve_each`."""
+        values, found = self.arguments.values(start), []
+        for data in spectra:
+            other = self.with_data(data)
+            for k, chunk in enumerate(other._chunks):
+                if (penalties := chunk.problem.penalties).size:
+                    drawn = chunk.strengths.redrawn(penalties, values[chunk.places], rng, 1)
+                    other._chunks[k] = replace(
+                        chunk, strengths=Strengths(drawn.means[0], *drawn[1:])
+                    )
+            found.append(other.solve(start, ftol=1e-8).x)
+        return np.array(found)
 
     def inverse_curvature(self, theta: Array) -> BlockCovariance:
         return self._covariance(theta, 1.0, lambda chunk, rows, columns: columns)
@@ -293,21 +330,21 @@ class SeriesProblem:
         self, theta: Array, scale: bool = True, noises: Sequence[NoiseModel] | None = None
     ) -> BlockCovariance:
         """Under a model of each spectrum's noise, or else as `Problem.covariance`."""
-        if noises is None or all(one.uniform and one == noises[0] for one in noises):
+        plain = not any(chunk.problem.penalties.size for chunk in self._chunks)
+        if noises is None or (plain and all(one.uniform and one == noises[0] for one in noises)):
             variance = self.noise_variance(theta) if scale else 1.0
             return self._covariance(
-                theta, variance, lambda chunk, rows, columns: chunk.problem.noise_map(columns)
+                theta, variance, lambda chunk, rows, columns: chunk.problem.noise_response(columns)
             )
         curve, members = self.curve(theta), self.layout.members
 
         def spread(chunk: Chunk, rows: Indices, columns: Array) -> Array:
-            moved = chunk.problem.noise_map(columns)
             spectra = [chunk.spectra[row] for row in rows]
-            each = zip(spectra, moved, self._rows(curve, spectra), strict=True)
+            each = zip(rows, spectra, columns, self._rows(curve, spectra), strict=True)
             return np.array(
                 [
-                    noises[i].spread(own, members[i].x, fit, members[i].weights)
-                    for i, own, fit in each
+                    chunk.of_spectrum(row, members[i].weights).noise_response(own, noises[i], fit)
+                    for row, i, own, fit in each
                 ]
             )
 

@@ -1,9 +1,9 @@
 """The result of a series: joint statistics, each spectrum's fit, and the trends."""
 
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from ...plotting.series import plot_trends
 from ...problem.inputs import require_points
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import store_values
+from ...problem.priors import Priors
 from ...problem.propagation import Propagation
 from ...results.bands import bands_of
 from ...results.checks import notes_of
@@ -25,7 +26,10 @@ from ...results.curves import Curves, curves_of
 from ...results.error_notes import noise_notes
 from ...results.estimates import Estimates
 from ...results.fit_result import check_method
+from ...results.measured import measured_estimates
 from ...results.outcome import SOLVER_OPTIONS, set_statistics
+from ...results.report import prior_lines
+from ...results.systematic import sample_for_syserr, typical_shares
 from ...solvers.block_covariance import BlockCovariance
 from ...solvers.least_squares import DEFAULT_FTOL, Solution
 from ...tables import Table, Tabular, with_error
@@ -42,6 +46,10 @@ if TYPE_CHECKING:
 _UNEQUAL = 1.5
 
 
+def _syserr_of(fits: Estimates, spectrum: int) -> dict[str, Array]:
+    return {name: errors[fits.numbers == spectrum] for name, errors in fits.syserr().items()}
+
+
 class SeriesResult(Tabular):
     """A joint fit. ``result[i]`` is spectrum i's `ModelResult`, with errors from the whole fit.
 
@@ -56,7 +64,7 @@ class SeriesResult(Tabular):
         The noise that all spectra have in common. ``result[i].noise`` has that spectrum's level.
     notes : list of Note
         What needs care, the worst first.
-    shared, variables, labels
+    shared, variables, labels, priors
         As given to `fit_series`, with patterns replaced by the names that they match.
     chisqr, redchi, aic, bic, ndata, nvarys, nfree, nfev, method, success, message, errorbars
         As in lmfit.
@@ -94,6 +102,15 @@ class SeriesResult(Tabular):
         coordinates = {**given.coordinates, **self.variables}
         self.description = replace(given, labels=self.labels, coordinates=coordinates)
         self.noise_mode = objective.noise_mode
+
+    @cached_property
+    def priors(self) -> Priors:
+        """As `fit_series` takes them: what differs between the spectra is an array."""
+        each, found = [member.priors for member in self.layout.members], {}
+        for name in dict.fromkeys(name for own in each for name in own):
+            pairs = np.array([own[name] for own in each if name in own])
+            found[name] = tuple(row if np.ptp(row) else float(row[0]) for row in pairs.T)
+        return each[0].like(found)
 
     def make_problem(self, params: Parameters) -> SeriesProblem:
         return self.objective.make_problem(params)
@@ -155,7 +172,7 @@ class SeriesResult(Tabular):
         self.var_names = list(problem.parameters.free_names)
         self.nfev, self.success, self.failure = solution.nfev, solution.success, solution.failure
         self.message = solution.message
-        self.residual = problem.residual(self.theta)
+        self.residual = problem.data_residual(self.theta)
         set_statistics(self, float(self.residual @ self.residual), problem.ndata, self.theta.size)
         self.covariance: BlockCovariance | None = None
         self.series_noise = (noise or estimate_noise(problem, self.theta)) if self.success else None
@@ -169,7 +186,7 @@ class SeriesResult(Tabular):
             self.var_names[i] for i in np.flatnonzero(problem.parameters.on_bound(self.theta))
         ]
         self._tabulate()
-        others = noise_notes(self.noise, self.error_factor) + self._unequal_noise()
+        others = noise_notes(self.noise, self.error_factor, self.noise_mode) + self._unequal_noise()
         self.notes = notes_of(self._estimates(), others, self.labels)
 
     def _unequal_noise(self) -> list[Note]:
@@ -205,10 +222,19 @@ class SeriesResult(Tabular):
         self._by_group = []
         for group in self.layout.groups:
             values, errors, estimates = courses(self, group)
-            self._by_group.append(estimates)
+            syserr = cache(partial(self._syserr, group.spectra, estimates.values))
+            self._by_group.append(replace(estimates, syserr=syserr))
             for table, found in ((self.values, values), (self.stderr, errors)):
                 for name, course in found.items():
                     table.setdefault(name, np.full(len(self), np.nan))[group.spectra] = course
+
+    def _syserr(self, spectra: list[int], values: Mapping[str, Array]) -> dict[str, Array]:
+        """Those of the spectra of one model, as a sample of them shows them when taken alone."""
+        sample = [
+            measured_estimates(member_result(self, spectra[k]))
+            for k in sample_for_syserr(len(spectra))
+        ]
+        return typical_shares(sample, values)
 
     def _estimates(self) -> list[Estimates]:
         return self._by_group
@@ -251,7 +277,9 @@ class SeriesResult(Tabular):
     def __getitem__(self, index: int) -> ModelResult:
         index = range(len(self))[operator.index(index)]
         if index not in self._spectra:
-            self._spectra[index] = member_result(self, index)
+            self._spectra[index] = own = member_result(self, index)
+            fits = next(fits for fits in self._by_group if index in fits.numbers)
+            own._given_syserr = partial(_syserr_of, fits, index)
         return self._spectra[index]
 
     def __iter__(self) -> Iterator[ModelResult]:
@@ -332,8 +360,8 @@ class SeriesResult(Tabular):
         )
 
     def fit_report(self) -> str:
-        """The table of trends, with the shared parameters and the notes."""
-        return self.table().text()
+        """The table of trends, with the shared parameters, the notes and the priors."""
+        return "\n".join([self.table().text(), *prior_lines(self.priors)])
 
     def plot(self, names: Sequence[str] | None = None, against: str | None = None) -> Any:
         """A figure of `names` with error bars, against a variable or the spectrum's number."""

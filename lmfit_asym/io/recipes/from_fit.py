@@ -18,6 +18,7 @@ from ...problem.bands import is_generated, powers_of, shape_of
 from ...problem.constraints import CONSTRAINABLE, without_constraints
 from ...problem.expressions import renamed as with_names
 from ...problem.inputs import checked_ranges
+from ...problem.priors import Priors
 from ...problem.problem import axis_name
 from ...problem.terms import summands
 from ..arithmetic import check_arithmetic, is_plain_name
@@ -42,7 +43,9 @@ def recipe_from_result(
     """
     if weights is None and getattr(result, "weighting", None) == "auto":
         weights = "auto"
-    if weights is None and result.weights is not None and np.ptp(result.weights) > 0:
+    misfit = getattr(result, "misfit", None)
+    given = result.weighting == "given" if misfit else result.weights is not None
+    if weights is None and given and np.ptp(result.weights) > 0:
         raise InputError(
             "a recipe cannot hold the weights of one spectrum: weight by 'auto', or by a column of "
             "errors in the file"
@@ -60,6 +63,8 @@ def recipe_from_result(
         weights=weights,
         method=result.method,
         seed=seed if isinstance(seed, int) else None,
+        priors=getattr(result, "priors", Priors()).for_other_weights(),
+        misfit=misfit,
     )
     if isinstance(result, CoFitResult):
         how = replace(how, cofit={"weight": result.weight, "window": int(result.window)})
@@ -113,7 +118,8 @@ def recipe_from_model(model: Model, params: Parameters, how: Recipe) -> Recipe:
             if not (name.startswith(BASELINE_PREFIX) and setting.keys() == {"value"})
             or name not in own.param_names
         }
-    return replace(recipe, parameters=settings)
+    priors = {with_names(name, renamed): pair for name, pair in how.priors.items()}
+    return replace(recipe, parameters=settings, priors=priors)
 
 
 def _names_of(part: Model) -> list[str]:
@@ -160,13 +166,14 @@ def _baseline_term(part: Model) -> BaselineTerm | None:
 
 
 def _baseline_fields(parts: list[Model], how: Recipe) -> dict[str, Any]:
-    fields: dict[str, Any] = {"knots": None, "stiffness": None}
+    fields: dict[str, Any] = {"knots": None, "spline": {}, "stiffness": None}
     if not parts:
         return fields | {"baseline": "dynamic" if how.baseline == "dynamic" else "none"}
     degree = max((powers_of(parts[0]) or {}).values(), default=None)
     if len(parts) == 1 and how.baseline != "dynamic":
         if isinstance(parts[0], SmoothBaselineModel):
-            return fields | {"baseline": "auto", "knots": parts[0].knots}
+            spline = parts[0]._settings()
+            return fields | {"baseline": "auto", "knots": spline.pop("knots"), "spline": spline}
         if degree == 1 and how.baseline == "auto":
             return fields | {"baseline": "auto", "knots": []}
         for name, own in BASELINE_DEGREES.items():

@@ -15,7 +15,9 @@ from ...noise import noise_option
 from ...problem.bands import quantity_expressions, shape_of
 from ...problem.constraints import CONSTRAINABLE
 from ...problem.inputs import checked_ranges
+from ...problem.priors import checked_priors
 from ...results.fit_result import check_method
+from ...selection.misfit import Misfit
 from ...writing import PathLike
 from ..arithmetic import check_arithmetic, is_plain_name
 from ..documents import check_version, read_document
@@ -24,7 +26,8 @@ from .starts import band_quantities
 
 _TOP_KEYS = (
     *("version", "range", "exclude", "baseline", "stiffness", "knots", "noise", "weights"),
-    *("method", "seed", "cofit", "bands", "baseline_terms", "parameters"),
+    *("method", "seed", "cofit", "bands", "baseline_terms", "parameters", "priors", "misfit"),
+    *("smoothing", "steps", "lines"),
 )
 _BAND_OPTIONS = ("instrument", "hot_bands", "degeneracy")
 _SETTING_KEYS = ("value", "min", "max", "vary", "expr")
@@ -101,6 +104,9 @@ def _recipe(content: dict[str, Any]) -> Recipe:
     ties += [str(entry) for entry in added.values()]
     for name, entry in added.items():
         recipe.parameters[name] = _added(name, entry, model, " ".join(ties), version)
+    for name in recipe.priors:
+        with _at(f"priors.{name}"):
+            check_arithmetic(name, None)
     return recipe
 
 
@@ -122,6 +128,16 @@ def _baseline_fields(content: dict[str, Any], version: int) -> dict[str, Any]:
         if not isinstance(content["knots"], list):
             raise InputError("knots must be a list of positions, such as [200, 900, 1600]")
         fields["knots"] = [_number(knot, "each of knots") for knot in content["knots"]]
+    fields["spline"] = {
+        key: content[key] for key in ("smoothing", "steps", "lines") if key in content
+    }
+    if fields["spline"] and "knots" not in content:
+        # The lengths belong to the knots, so removing those lets each spectrum choose both.
+        for key in fields["spline"].keys() - {"smoothing"}:
+            raise InputError(f"{key} needs knots; remove it too")
+        fields["spline"] = {}
+    elif not fields.get("knots"):
+        fields["spline"] = {}
     return fields
 
 
@@ -146,6 +162,16 @@ def _fit_fields(content: dict[str, Any]) -> dict[str, Any]:
         fields["cofit"] = {
             key: _number(cofit[key], f"cofit.{key}", key == "window") for key in cofit
         }
+    priors = _table(content.get("priors", {}), "priors")
+    for name, pair in priors.items():
+        for value in pair if isinstance(pair, list) else ():
+            _number(value, f"each number of priors.{name}")
+    with _at("priors"):
+        fields["priors"] = dict(checked_priors(priors))
+    if "misfit" in content:
+        fields["misfit"] = Misfit.from_dict(
+            _table(content["misfit"], "misfit", Misfit.__annotations__)
+        )
     return fields
 
 

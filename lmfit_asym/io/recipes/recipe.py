@@ -1,6 +1,5 @@
 """What a recipe holds, and the model that it stands for."""
 
-import operator
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,16 +8,17 @@ from typing import Any, Self
 from lmfit import Model, Parameters
 from lmfit.models import ExponentialModel, StepModel
 
-from ...analysis.auto_model import auto_knots
+from ...analysis.auto_model import auto_spline
 from ...arrays import Array
 from ...errors import InputError
 from ...models.base import BandComposite, BandModel
 from ...models.catalog import BASELINE_PREFIX, SHAPES, assemble
 from ...models.hot_bands import HotBandModel
 from ...problem.bands import shape_of
+from ...selection.misfit import Misfit
 from .starts import KeyedSettings, start_parameters
 
-VERSION = 2
+VERSION = 3
 BASELINE_TERMS = {"exponential": ExponentialModel, "step": StepModel}
 STEP_FORMS = ("erf", "logistic", "atan", "linear")
 # A parameter's setting has any of value, min, max and vary, or else expr.
@@ -84,6 +84,8 @@ class Recipe:
     baseline: str = "auto"
     #: Of the baseline "auto". With no knots it is a line; with None they are chosen from the data.
     knots: Sequence[float] | None = None
+    #: With knots: any of the smoothing, steps and lines of a `SmoothBaselineModel`.
+    spline: dict[str, Any] = field(default_factory=dict)
     stiffness: float | None = None
     baseline_terms: dict[str, BaselineTerm] = field(default_factory=dict)
     fit_range: Ranges = ()
@@ -95,6 +97,9 @@ class Recipe:
     seed: int | None = None
     #: The weight and window of a co-fit, if it is one.
     cofit: dict[str, Any] | None = None
+    priors: dict[str, tuple[float, float]] = field(default_factory=dict)
+    #: What the weights allow for, as in an automatic fit; None for plain least squares.
+    misfit: Misfit | None = None
 
     @property
     def error_column(self) -> str | int | None:
@@ -103,7 +108,7 @@ class Recipe:
     def model(self) -> Model:
         bands = [band.model(name) for name, band in self.bands.items()]
         baseline = "none" if self.baseline == "dynamic" else self.baseline
-        model = assemble(bands, baseline, self.knots or ())
+        model = assemble(bands, baseline, self.knots or (), **self.spline)
         for name, term in self.baseline_terms.items():
             model = BandComposite.__add__(model, term.model(name))
         return model
@@ -124,34 +129,25 @@ class Recipe:
     def symmetric(self) -> Self:
         return replace(self, bands={name: b.symmetric(name) for name, b in self.bands.items()})
 
-    def for_any_intensity(self) -> Self:
-        """Of each amplitude's bounds only the sign, and one that its start rests on.
-
-        The bounds of an automatic fit are in one spectrum's counts, and would clip another's.
-        """
-        bands = {}
-        for name, band in self.bands.items():
-            setting = dict(band.settings["amplitude"])
-            for side, keeps_sign in (("min", operator.ge), ("max", operator.le)):
-                if side in setting and setting[side] != setting["value"]:
-                    limit = setting.pop(side)
-                    setting |= {side: 0.0} if keeps_sign(limit, 0) else {}
-            bands[name] = replace(band, settings=band.settings | {"amplitude": setting})
-        return replace(self, bands=bands)
-
     def with_knots(self, x: Array, spectra: Array, weights: Array | None = None) -> Self:
         """The recipe with the knots that one spectrum, or several in rows, call for."""
         if self.baseline != "auto":
             return self
         if self.knots is None:
-            knots = auto_knots(spectra, x, stiffness=self.stiffness, weights=weights)
-            return replace(self, knots=knots, stiffness=None)
+            spline = auto_spline(spectra, x, stiffness=self.stiffness, weights=weights)
+            return replace(self, knots=spline.pop("knots"), spline=spline, stiffness=None)
         if any(name.startswith(BASELINE_PREFIX) for name in self.parameters):
             return self
         # Knots that were chosen for a wider range would have no points to hold them.
         first = max(bisect_right(self.knots, x.min()) - 1, 0)
-        knots = list(self.knots[first : bisect_left(self.knots, x.max()) + 1])
-        return replace(self, knots=knots if len(knots) > 1 else [])
+        kept = slice(first, bisect_left(self.knots, x.max()) + 1)
+        if len(knots := list(self.knots[kept])) < 2:
+            return replace(self, knots=[], spline={})
+        spline = self.spline | {
+            "smoothing": self.spline.get("smoothing", [])[kept],
+            "steps": [place for place in self.spline.get("steps", ()) if x.min() < place < x.max()],
+        }
+        return replace(self, knots=knots, spline={key: own for key, own in spline.items() if own})
 
     def build(
         self, x: Array, y: Array, variables: Collection[str] = ()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from lmfit import Model, Parameters
 
+from ...analysis.misfit_weights import allowing_for, spread_over
 from ...arrays import Array
 from ...errors import InputError
 from ...fitting.cofit import cofit
@@ -37,12 +38,22 @@ def fit_as_set(recipe: Recipe, model: Model, params: Parameters, spectrum: Spect
         "exclude": recipe.exclude,
         "weights": weights_of(recipe, spectrum),
         "noise": recipe.noise,
+        "priors": recipe.priors,
         "nan_policy": "raise" if np.isfinite(spectrum.y).all() else "omit",
         **method_options(recipe),
     }
+    if recipe.misfit is not None:
+        x, y, given, kept = points_of(recipe, spectrum)
+        weights, options["priors"] = allowing_for(recipe.misfit, model, x, y, given, recipe.priors)
+        options["weights"] = spread_over(weights, kept)
     if (settings := cofit_options(recipe)) is not None:
-        return cofit(model, spectrum, params, **options, **settings)
-    return fit(model, spectrum, params, **options)
+        result = cofit(model, spectrum, params, **options, **settings)
+    else:
+        result = fit(model, spectrum, params, **options)
+    if recipe.misfit is not None:
+        result.misfit = recipe.misfit
+        result.weighting = "given" if recipe.error_column is not None else recipe.weights
+    return result
 
 
 def method_options(recipe: Recipe) -> dict[str, Any]:

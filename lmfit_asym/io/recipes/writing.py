@@ -1,12 +1,17 @@
 """Writes a recipe as TOML that is pleasant to edit."""
 
 import json
+from dataclasses import asdict
 from typing import Any
 
 from ...writing import PathLike, write_text
+from ..arithmetic import is_plain_name
 from .recipe import VERSION, Recipe
 
 _KNOTS_ADVICE = "# Remove knots to let each spectrum choose its own; [] is a straight line."
+_MISFIT_ADVICE = (
+    "# The weights allow for shapes that misfit. Remove this table for plain least squares."
+)
 
 
 def _toml(value: Any) -> str:
@@ -44,15 +49,21 @@ def recipe_text(recipe: Recipe) -> str:
         }
     )
     if recipe.knots is not None:
-        lines += [_KNOTS_ADVICE, *_lines({"knots": recipe.knots})]
+        lines += [_KNOTS_ADVICE, *_lines({"knots": recipe.knots, **recipe.spline})]
     if recipe.cofit is not None:
         lines += ["", "[cofit]", *_lines(recipe.cofit)]
+    if recipe.misfit is not None:
+        lines += ["", _MISFIT_ADVICE, "[misfit]", *_lines(asdict(recipe.misfit))]
     for section, entries in recipe.sections().items():
         for name, entry in entries.items():
             content = {"shape": entry.shape, **entry.options, **entry.settings}
             lines += ["", f"[{section}.{name}]", *_lines(content)]
     if recipe.parameters:
         lines += ["", "[parameters]", *_lines(recipe.parameters)]
+    if recipe.priors:
+        keys = (name if is_plain_name(name) else json.dumps(name) for name in recipe.priors)
+        lines += ["", "# Each is a mean and a standard deviation.", "[priors]"]
+        lines += _lines(dict(zip(keys, recipe.priors.values(), strict=True)))
     return "\n".join(lines) + "\n"
 
 

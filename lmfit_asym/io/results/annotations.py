@@ -1,6 +1,7 @@
 """What a result knows besides its numbers, as plain data: notes, units, noise, chosen points."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,19 +10,23 @@ from ...errors import InputError
 from ...noise import NoiseModel, noise_option
 from ...notes import SEVERITIES, Note, as_note
 from ...problem.inputs import checked_ranges
+from ...problem.priors import Priors, checked_priors
 from ...problem.sources import Description
-from ...survey.left_out import LeftOut
+from ...screening import LeftOut
+from ...selection.misfit import Misfit
+from ..arithmetic import check_arithmetic
 
 
 def describe_annotations(result: Any) -> dict[str, Any]:
     """Those of any result; lmfit's own have none of them."""
-    noise = getattr(result, "noise", None)
+    noise, misfit = getattr(result, "noise", None), getattr(result, "misfit", None)
     return {
         "description": describe_description(getattr(result, "description", Description())),
         "noise": None if noise is None else noise.to_dict(),
         "noise_mode": getattr(result, "noise_mode", "uniform"),
         "error_factor": getattr(result, "error_factor", 1.0),
         "weighting": getattr(result, "weighting", None),
+        "misfit": misfit and asdict(misfit),
         "fit_range": checked_ranges(getattr(result, "fit_range", None)),
         "exclude": checked_ranges(getattr(result, "exclude", None)),
         "left_out": [
@@ -43,6 +48,7 @@ def restore_annotations(content: dict[str, Any]) -> dict[str, Any]:
         "noise_mode": noise_option(content["noise_mode"]),
         "error_factor": float(content["error_factor"]),
         "weighting": content["weighting"],
+        "misfit": Misfit.from_dict(content["misfit"]) if content.get("misfit") else None,
         "fit_range": checked_ranges(content["fit_range"]),
         "exclude": checked_ranges(content["exclude"]),
         "left_out": [
@@ -50,6 +56,25 @@ def restore_annotations(content: dict[str, Any]) -> dict[str, Any]:
             for run in content["left_out"]
         ],
     }
+
+
+def describe_priors(priors: Priors) -> dict[str, Any] | None:
+    for name in priors:
+        check_arithmetic(name, None)
+    own = {"pairs": dict(priors), "scales": priors.scales, "exact": priors.exact}
+    return own if priors or priors.exact else None
+
+
+def restore_priors(entry: dict[str, Any] | None) -> Priors:
+    """Formats 1 and 2 have none."""
+    if entry is None:
+        return Priors()
+    priors = checked_priors(entry["pairs"])
+    for name in priors:
+        check_arithmetic(name, None)
+    priors.exact = bool(entry["exact"])
+    scales = entry["scales"]
+    return priors.weighed(None if scales is None else np.array(scales, float).reshape(len(priors)))
 
 
 def describe_notes(notes: Iterable[str]) -> list[dict[str, Any]]:

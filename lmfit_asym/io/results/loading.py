@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from ...solvers.covariance import Covariance
 from ...solvers.least_squares import Solution
 from ...writing import PathLike
 from ..documents import check_version, read_document
-from .annotations import restore_annotations, restore_notes
+from .annotations import restore_annotations, restore_notes, restore_priors
 from .maps import is_saved_map, load_map
 from .models import ModelBuilder
 from .values import FORMAT, VERSION, decode_object, restore_parameters
@@ -143,12 +144,15 @@ def _single(content: dict[str, Any], builder: ModelBuilder) -> FitResult:
     options = {name: value for name, value in content["fit_kws"].items() if name in _SAFE_OPTIONS}
     options |= {key: content[key] for key in ("scale_covar", "nan_policy", "max_nfev")}
     data, weights = _array(content["data"]), _array(content["weights"])
+    priors = restore_priors(content.get("priors"))
     result: FitResult
     if content["kind"] == "cofit":
         points = CoFitData(data, content["x"], weights=weights, **content["cofit"])
-        result = CoFitResult(CoFitResidual.of(model, points), start, method=method, **options)
+        result = CoFitResult(
+            CoFitResidual.of(model, points, priors), start, method=method, **options
+        )
     else:
-        result = FitResult(model, start, method=method, **options)
+        result = FitResult(model, start, method=method, priors=priors, **options)
         variables = {
             n: _array(v) if isinstance(v, list) else v for n, v in content["variables"].items()
         }
@@ -191,7 +195,11 @@ def _root_of(matrix: Array, problem: Problem, result: FitResult) -> Array | None
     theta, noise = problem.parameters.start, result.noise
     if noise is not None and not result.scale_covar:
         noise = noise.as_stated()
-    if noise is None or noise.uniform or result.noise_mode == "uniform":
+    if (
+        noise is None
+        or (noise.uniform and not problem.penalties.size)
+        or result.noise_mode == "uniform"
+    ):
         own = problem.covariance(theta, result.scale_covar)
     else:
         own = noise_covariance(problem, theta, noise, residual_of(problem, theta).signal)
@@ -208,10 +216,11 @@ def _series(content: dict[str, Any], builder: ModelBuilder) -> SeriesResult:
     members = []
     for spectrum in spectra:
         cofit = spectrum["cofit"] and dict(spectrum["cofit"])
-        members += gather_members(
+        (member,) = gather_members(
             models[spectrum["model"]], [_array(spectrum["data"])], axes[spectrum["axis"]],
             _array(spectrum["weights"]), cofit and cofit.pop("fit_range"), cofit, "raise",
         )  # fmt: skip
+        members.append(replace(member, priors=restore_priors(spectrum.get("priors"))))
     variables = checked_variables(content["variables"], len(members))
     layout = Layout(members, [starts[s["start"]] for s in spectra], content["shared"], variables)
     joint = {name: content["joint"][name] for name in layout.names}

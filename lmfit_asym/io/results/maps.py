@@ -20,7 +20,14 @@ from ...fitting.maps.status import Loss, Status
 from ...writing import PathLike, replacing
 from ..documents import check_version
 from ..reading.numpy_files import archive_array, damage_reported
-from .annotations import describe_annotations, describe_notes, restore_annotations, restore_notes
+from .annotations import (
+    describe_annotations,
+    describe_notes,
+    describe_priors,
+    restore_annotations,
+    restore_notes,
+    restore_priors,
+)
 from .models import ModelBuilder, describe_model
 from .values import FORMAT, VERSION, decode_object, describe_parameters, encode, restore_parameters
 
@@ -55,6 +62,7 @@ def save_map(result: MapResult, path: PathLike) -> None:
         "shape": result._shape,
         "names": result._names,
         "engine": job.engine,
+        "priors": describe_priors(job.priors),
         "scale_covar": bool(job.scale_covar),
         "screening": {name: getattr(screening, name) for name in _SCREENING},
         "notes": describe_notes(result._run_notes),
@@ -120,6 +128,7 @@ def _restored(arrays: dict[str, NDArray[Any]], builder: ModelBuilder) -> MapResu
         str(content["engine"]),
         known["noise_mode"],
         known["weighting"] == "auto",
+        restore_priors(content.get("priors")),
         known["noise"],
     )
     shape, names = tuple(map(int, content["shape"])), [str(name) for name in content["names"]]
@@ -139,6 +148,6 @@ def _restored(arrays: dict[str, NDArray[Any]], builder: ModelBuilder) -> MapResu
         or any(len(rows) != count or rows.shape[1] <= columns.max() for rows in spectra)
     ):
         raise InputError("its arrays do not belong to its model")
-    for name in ("description", "fit_range", "exclude", "left_out", "error_factor"):
+    for name in ("description", "fit_range", "exclude", "left_out", "error_factor", "weighting"):
         setattr(result, name, known[name])
     return result

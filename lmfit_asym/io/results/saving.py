@@ -14,10 +14,11 @@ from ...fitting.cofit import CoFitResult
 from ...fitting.cofit.problem import CoFitData
 from ...fitting.maps import MapResult
 from ...fitting.series import SeriesResult
+from ...problem.priors import Priors
 from ...problem.propagation import covariance_of
 from ...results.refitting import problem_of
 from ...writing import PathLike, write_text
-from .annotations import describe_annotations, describe_notes
+from .annotations import describe_annotations, describe_notes, describe_priors
 from .maps import save_map
 from .models import describe_model
 from .values import FORMAT, VERSION, describe_parameters, encode
@@ -98,6 +99,7 @@ def _single(result: ModelResult) -> dict[str, Any]:
         "model": describe_model(result.model),
         "params": describe_parameters(result.params),
         "start": describe_parameters(result.init_params),
+        "priors": describe_priors(getattr(result, "priors", Priors())),
         "var_names": result.var_names,
         "undetermined": getattr(result, "undetermined", []),
         "covariance": covariance_of(result),
@@ -143,6 +145,7 @@ def _series(result: SeriesResult) -> dict[str, Any]:
             "axis": axis_places[i],
             "data": member.data,
             "weights": member.weights,
+            "priors": describe_priors(member.priors),
             "cofit": member.cofit and _cofit_settings(member.cofit),
             # The whole matrix would grow with the square of the number of spectra.
             "var_names": [result.var_names[place] for place in own_places[i]],

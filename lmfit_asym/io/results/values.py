@@ -12,7 +12,7 @@ from ...problem.expressions import parse
 from ...problem.parameters import add_like, stored_value
 from ..arithmetic import check_arithmetic
 
-FORMAT, VERSION = "lmfit_asym result", 2
+FORMAT, VERSION = "lmfit_asym result", 3
 _PARAMETER_FIELDS = ("min", "max", "stderr", "init_value", "brute_step")
 
 

@@ -10,7 +10,7 @@ from scipy.special import erf, voigt_profile
 import lmfit_asym as la
 from lmfit_asym.io.recipes import fit_recipe, parse_recipe, recipe_from_result, recipe_text
 from lmfit_asym.lineshapes.korepanov import korepanov
-from lmfit_asym.survey.left_out import LeftOut
+from lmfit_asym.screening import LeftOut
 
 pytestmark = pytest.mark.filterwarnings("ignore::lmfit_asym.FitWarning")
 

@@ -16,7 +16,7 @@ from lmfit_asym.io.results.models import ModelBuilder, describe_model
 from lmfit_asym.io.results.values import decode_object, encode
 from lmfit_asym.models.baseline import SmoothBaselineModel
 from lmfit_asym.models.catalog import assemble
-from lmfit_asym.survey.left_out import LeftOut
+from lmfit_asym.screening import LeftOut
 
 FIXTURES = Path(__file__).parent / "version_1"
 X = np.linspace(0, 100, 61)

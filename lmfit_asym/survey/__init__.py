@@ -1,1 +1,0 @@
-"""The survey of a spectrum, on plain arrays: its usable points, background and bands."""

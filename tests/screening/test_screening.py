@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+from scipy.special import expit
+
+from lmfit_asym.screening import screen
+
+X = np.arange(-80.0, 2000.0, 1.5)
+
+
+def lorentzian(height, center, fwhm, x=X):
+    return height / (1 + (2 * (x - center) / fwhm) ** 2)
+
+
+SAMPLE = 900 * np.exp(-X / 900) + lorentzian(9000, 1000, 12) + lorentzian(3000, 620, 9)
+
+
+def counts(light, seed=0):
+    return np.random.default_rng(seed).poisson(light + 50).astype(float)
+
+
+def runs(y, x=X, **options):
+    return {run.reason: (run.x[0], run.x[-1]) for run in screen(x, y, **options)[1]}
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("start", [-80, 0, 100, 400])
+def test_a_sound_spectrum_keeps_every_point(seed, start):
+    y = counts(SAMPLE + lorentzian(5000, 160, 10), seed)
+    assert screen(X[start <= X], y[start <= X])[0].all()
+
+
+@pytest.mark.parametrize("wing", [0, 30_000])
+def test_laser_line_and_filter_edge(wing):
+    light = (SAMPLE + wing * np.exp(-np.abs(X) / 50)) * expit((X - 110) / 5)
+    found = runs(counts(light + 40_000 * np.exp(-((X / 5) ** 2))))
+    assert found.keys() == {"laser", "filter_edge"}
+    assert found["laser"][1] > 12 and 125 < found["filter_edge"][1] < 200
+
+
+def test_a_band_at_zero_on_another_kind_of_axis_is_no_laser():
+    x = np.linspace(-20, 20, 400)
+    assert not runs(counts(lorentzian(5000, 0, 2, x)), x)
+
+
+def test_a_wanted_position_is_kept():
+    y = counts(SAMPLE + lorentzian(20_000, 0, 8))
+    assert "laser" in runs(y) and "laser" not in runs(y, wanted=[0.0])
+
+
+def test_dead_and_noisy_ends():
+    x = np.linspace(400, 4000, 1800)
+    noise = np.random.default_rng(0).normal(0, np.where(x < 800, 0.1, 0.001))
+    y = np.where(x > 3800, 0.0, 0.2 + lorentzian(0.5, 1650, 40, x) + noise)
+    found = runs(y, x)
+    assert found["dead"] == pytest.approx((3800, 4000), abs=3)
+    assert found["noisy"] == pytest.approx((400, 800), abs=15)
+
+
+def test_exact_data_and_sparse_counts_have_no_dead_ends():
+    x = np.linspace(500, 700, 400)
+    band = np.exp(-(((x - 600) / 3) ** 2))
+    assert not runs(band + 1, x)
+    assert not runs(np.random.default_rng(0).poisson(40 * band).astype(float), x)
+
+
+@pytest.mark.parametrize("dark", [0, 10])
+def test_a_clipped_top_but_not_a_round_one(dark):
+    y = counts(SAMPLE + lorentzian(60_000, 1400, 40))
+    assert not runs(y)
+    clipped = np.minimum(y, 40_000) - np.random.default_rng(1).normal(0, dark, y.size)
+    assert runs(clipped)["clipped"] == pytest.approx((1386, 1414), abs=2)
+
+
+def test_a_spike_goes_and_a_line_of_two_points_stays():
+    y = counts(SAMPLE + lorentzian(30_000, 1399, 3))
+    y[np.searchsorted(X, 1700)] += 5000
+    assert runs(y) == {"spike": pytest.approx((1700, 1700), abs=3)}
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.25, 0.5])
+def test_a_strong_line_on_coarse_points_is_no_spike(offset):
+    x = np.arange(200.0, 2000.0, 4.0)
+    light = 500 + 60_000 * np.exp(-np.log(2) * ((x - 1084 - 4 * offset) / 2.8) ** 2)
+    light += 20_000 / (1 + ((x - 1084 - 4 * offset) / 2.8) ** 2)
+    y = np.random.default_rng(0).poisson(light).astype(float)
+    y[100:102] += [50_000, 20_000]
+    assert [run.x.tolist() for run in screen(x, y)[1]] == [[600.0, 604.0]]
+
+
+@pytest.mark.parametrize(("others", "spikes"), [(5.0, 0), (20.0, 1)])
+def test_a_peak_of_two_points_is_a_line_if_the_others_are_as_sharp(others, spikes):
+    x = np.arange(200.0, 2000.0, 4.0)
+    light = 500 + sum(5000 * np.exp(-np.log(2) * ((x - c) / others) ** 2) for c in (500, 1500))
+    light[200:203] += [4000, 9000, 1500]
+    y = np.random.default_rng(0).poisson(light).astype(float)
+    assert len(screen(x, y)[1]) == spikes
