@@ -219,11 +219,14 @@ def _described(
             + "".join(f". {note.rstrip('.')}" for note in notes)
         )
     parts = [band_named(chosen.name, f"b{i + 1}_") for i in range(len(bands))]
-    model = assemble(parts, chosen.baseline, **_spline(selection, x, steps))
+    spline = _spline(selection, x, steps)
+    model = assemble(parts, chosen.baseline, **spline)
+    # With the bands fixed in number, on a polynomial, there is nothing to spend on mending misfit.
+    plain = not spline and (request.count is not None or len(bands) == 1)
     params, priors = model.make_params(), Priors()
     for i, part in enumerate(parts):
-        start_band(part, chosen.shape, params, bands[[i]], bands.named[i] or not request.is_plain)
-        own = {} if request.is_plain else form_priors(chosen.shape, bands[[i]], selection.prior)
+        start_band(part, chosen.shape, params, bands[[i]], bands.named[i] or not plain)
+        own = {} if plain else form_priors(chosen.shape, bands[[i]], selection.prior)
         priors.update(
             {part.prefix + n: pair for n, pair in own.items() if params[part.prefix + n].vary}
         )
@@ -231,7 +234,7 @@ def _described(
     baseline = [(1.0, part) for part in model.components[len(parts) :]]
     for name, value in guess_backgrounds(baseline, x, under, {})[0].items():
         params[name].set(value=float(value))
-    misfit = None if request.is_plain else selection.misfit
+    misfit = None if plain else selection.misfit
     return AutoModel(model, params, used, left_out, notes, priors, misfit, request=request)
 
 

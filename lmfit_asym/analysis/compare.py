@@ -7,19 +7,17 @@ from typing import Any
 
 import numpy as np
 import scipy  # Its `signal` takes a while, and loads when it is first used.
-from lmfit import Model, Parameters
 from lmfit.model import ModelResult
 
 from ..arrays import Array
 from ..errors import FitWarning, InputError
 from ..models.catalog import (
-    BASELINE_PREFIX,
     BASELINES,
     SHAPES,
     assemble,
     baseline_degree,
-    knots_of,
     one_of,
+    spline_of,
 )
 from ..models.model_fit import fit
 from ..noise import noise_option
@@ -30,7 +28,7 @@ from ..results.error_bars import auto_weights, is_auto
 from ..results.error_model import FitNoise
 from ..results.refitting import problem_of
 from ..signal.derivatives import derivative_matrix
-from .auto_model import build_model
+from .auto_model import AutoModel, build_model
 from .compare_result import Candidate, Curvature, ShapeComparison
 
 DEFAULT_SHAPES = (
@@ -48,40 +46,45 @@ class _Fitter:
     """Fits every shape to the same points, with the same weights, on the same kind of baseline."""
 
     def __init__(
-        self, x: Array, data: Array, weights: Array | None, baseline: str | None, noise: str
+        self,
+        x: Array,
+        data: Array,
+        weights: Array | None,
+        baseline: str | None,
+        noise: str,
+        unit: str,
     ) -> None:
         self.x, self.data, self.weights = x, data, weights
         self._baseline, self._noise = baseline, noise
-        self._smooth: ModelResult | None = None
+        self._smooth: AutoModel | None = None
         self.left_out: Sequence[Any] = ()
         if one_of(baseline, BASELINES, "baseline") == "auto":
-            self._choose_baseline()
+            self._choose_baseline(unit)
 
-    def _choose_baseline(self) -> None:
-        """With a skewed band, so that the baseline is not bent to stand in for a tail."""
-        found = build_model(self.data, self.x, bands=1, baseline="auto", weights=self.weights)
+    def _choose_baseline(self, unit: str) -> None:
+        """Under as many bands as the data call for, so that it stands in for none of them."""
+        try:
+            found = build_model(self.data, self.x, weights=self.weights, unit=unit)
+        except InputError:
+            found = build_model(self.data, self.x, weights=self.weights, unit=unit, bands=1)
         self.x, self.data, self.left_out = self.x[found.used], self.data[found.used], found.left_out
         self.weights = None if self.weights is None else self.weights[found.used]
-        self._baseline = "linear"
-        if knots_of(found.model):
-            self._smooth = self._fit(found.model, found.params)
-
-    def _fit(self, model: Model, params: Parameters) -> ModelResult:
-        return fit(model, self.data, params, x=self.x, weights=self.weights, noise=self._noise)
+        self._baseline, self._smooth = "linear", found if spline_of(found.model) else None
 
     def candidate(self, name: str, shape: str, bands: int) -> Candidate:
-        data, baseline = self.data, self._baseline
-        if self._smooth is not None:
-            data, baseline = data - self._smooth.eval_components()[BASELINE_PREFIX], "none"
+        data, baseline, smooth = self.data, self._baseline, self._smooth
+        if smooth is not None:
+            curve = smooth.model.components[-1]
+            data, baseline = data - curve.eval(smooth.params, x=self.x), "none"
         found = build_model(
             data, self.x, shape=shape, bands=bands, baseline=baseline, weights=self.weights
         )
         model, params = found.model, found.params
-        if self._smooth is not None:
-            model = assemble(model.components, "auto", knots_of(self._smooth.model))
-            for own in model.components[-1].param_names:
-                params.add(own, self._smooth.params[own].value)
-        result = self._fit(model, params)
+        if smooth is not None:
+            model = assemble(model.components, "auto", **spline_of(smooth.model))
+            for own in curve.param_names:
+                params.add(own, smooth.params[own].value)
+        result = fit(model, self.data, params, x=self.x, weights=self.weights, noise=self._noise)
         found.finish(result)
         result.left_out = self.left_out
         count, misfit = result.nvarys, self.data - result.best_fit
@@ -149,7 +152,9 @@ def compare_shapes(
     with warnings.catch_warnings():
         # Each result keeps its notes.
         warnings.simplefilter("ignore", FitWarning)
-        fitter = _Fitter(points.x, points.data, points.weights, baseline, noise_option(noise))
+        fitter = _Fitter(
+            points.x, points.data, points.weights, baseline, noise_option(noise), description.x_unit
+        )
         if automatic:
             fitter.weights = auto_weights(problem_of(fitter.candidate("", "korepanov", 1).result))
         singles = [fitter.candidate(name, name, 1) for name in names]
@@ -161,8 +166,9 @@ def compare_shapes(
         one.result.weighting = "auto" if automatic else one.result.weighting
     closest = min(*singles, two, key=lambda one: one.chisqr).result
     redundancy = _redundancy(singles, two, closest, noise)
+    fits_better = all(_beats(two, one) for one in singles)
     *ranked, two = (_discounted(one, closest, redundancy) for one in (*singles, two))
-    return _conclude(sorted(ranked, key=lambda one: one.bic), two, closest, redundancy)
+    return _conclude(sorted(ranked, key=lambda one: one.bic), two, fits_better, closest, redundancy)
 
 
 def _redundancy(singles: list[Candidate], two: Candidate, closest: ModelResult, mode: str) -> float:
@@ -195,8 +201,9 @@ def _beats(one: Candidate, rival: Candidate) -> bool:
 
 
 def _conclude(
-    ranked: list[Candidate], two: Candidate, closest: ModelResult, redundancy: float
+    ranked: list[Candidate], two: Candidate, fits_better: bool, closest: ModelResult, redundancy: float
 ) -> ShapeComparison:
+    """`fits_better` says whether `two` won before the discount, which a second minimum confirms."""
     best = ranked[0]
     skewed = next(one for one in ranked if one.asymmetric)
     plain = next(one for one in ranked if not one.asymmetric)
@@ -213,7 +220,7 @@ def _conclude(
             f"There is no clear evidence of asymmetry: the best symmetric shape is {plain.name}."
         ]
     bands: int | None = None
-    if len(curvature.minima) > 1 and _beats(two, best):
+    if len(curvature.minima) > 1 and fits_better:
         bands = 2
         words.append(
             f"It is at least two bands: they fit better, and the second derivative has "
@@ -273,4 +280,8 @@ def _curvature(closest: ModelResult, best: ModelResult) -> Curvature:
     # A prominence is a difference of two values, whose noise is larger by half.
     prominence = np.maximum(1.5 * _CLEAR * noise, 0.05 * depth.max())
     found, _ = scipy.signal.find_peaks(depth, height=_CLEAR * noise, prominence=prominence)
-    return Curvature(x, values, float(np.interp(center, x, noise)), x[found].tolist())
+    # A resolved neighbour may be too weak for this window, but a deep valley shows it too.
+    fitted = np.sign(amplitude) * closest.best_fit[order]
+    valley = np.maximum(0.05 * np.ptp(fitted), _CLEAR * np.sqrt(np.mean((data - closest.best_fit[order]) ** 2)))
+    minima = x[max(found, scipy.signal.find_peaks(fitted, prominence=valley)[0], key=len)]
+    return Curvature(x, values, float(np.interp(center, x, noise)), minima.tolist())

@@ -3,6 +3,9 @@
 Misfit would pass for strong, correlated noise. So the estimate is repeated with extra curves in
 the fit that are as smooth as the signal. If those take up more than the remaining noise could
 have given them, by an F test, the model misfits and the second estimate stands.
+
+A gross misfit, such as a missing band, outgrows those curves too. The noise is then taken from the
+residual's high differences, which no smooth error reaches.
 """
 
 from collections.abc import Sequence
@@ -15,6 +18,7 @@ from ..arrays import Array
 from .linearized import LinearizedFit, points_of
 from .model import NoiseModel
 from .significance import FALSE_MISFIT
+from .spectrum import noise_of_spectrum
 from .stretches import Residual, Stretch, orthonormal, stretches
 
 #: With fewer degrees of freedom nothing but the level can be estimated.
@@ -25,6 +29,9 @@ _ROUNDING = 1e-7
 _SUSPECT = 0.1
 # Misfit must also exceed the noise: twice its power is noise, and as much again.
 _EXCEEDS = 2.0
+# A misfit is gross if it reaches this share of the span, and this many times the noise that high
+# differences show, and would widen the errors by this factor. Correlated noise alone does not.
+_GROSS_SHARE, _GROSS_SIZE, _GROSS_WIDENING = 0.02, 10.0, 2.0
 
 
 class _Misfit:
@@ -138,6 +145,33 @@ def _without_misfit(plain: LinearizedFit) -> NoiseModel | None:
     return None if place is None else _marked(smooth, place)
 
 
+def _without_gross_misfit(plain: LinearizedFit, model: NoiseModel) -> NoiseModel | None:
+    """The noise that high differences show, if `model` is far above it; judged on a usual spectrum."""
+    points = plain.points
+    usual = np.argsort(plain.levels[points.starts])[points.starts.size // 2]
+    own = slice(points.starts[usual], points.starts[usual] + points.sizes[usual])
+    x, data, signal = points.x[own], points.data[own], points.signal[own]
+    left = np.abs(ndimage.median_filter(data - signal, 3))
+    least = _GROSS_SIZE * np.median(np.abs(np.diff(data - signal, 2))) / 2
+    if not plain.correlation.values or left.max() < max(_GROSS_SHARE * np.ptp(data), least):
+        return None
+    rough = noise_of_spectrum(x, data, signal)
+    variance, interest = rough.variance(x, data), plain.interest()[own]
+    stated = model.variance(x, signal, points.weights[own]) * model.redundancy * model.widening**2
+    if not (
+        variance.min() > 0
+        and np.max(left**2 / variance) > _GROSS_SIZE**2
+        and interest @ stated > _GROSS_WIDENING**2 * rough.redundancy * interest @ variance
+    ):
+        return None
+    return replace(
+        rough,
+        misfit=float(np.sqrt(max(np.mean(left**2 / variance), 1.01))),
+        misfit_at=float(x[left.argmax()]),
+        misfit_share=float(left.max() / np.ptp(data)),
+    )
+
+
 def _estimate(spectra: Sequence[Sequence[Stretch]], without_misfit: bool) -> NoiseModel:
     points, pieces = points_of(spectra), [one for spectrum in spectra for one in spectrum]
     start = NoiseModel(follows_weights=points.weighted)
@@ -148,6 +182,7 @@ def _estimate(spectra: Sequence[Sequence[Stretch]], without_misfit: bool) -> Noi
         spare = [_freedom(one, "with_misfit") for one in spectra]
         if min(spare) > 0 and sum(spare) >= FEWEST * len(spare):
             model = _without_misfit(plain) or model
+        model = _without_gross_misfit(plain, model) or model
     place = _broad_misfit(plain, model) if model.misfit == 1 else None
     return model if place is None else _marked(plain, place)
 

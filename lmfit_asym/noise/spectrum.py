@@ -132,11 +132,12 @@ def _with_correlation(rough: NoiseModel, y: Array, sigma: Array) -> NoiseModel:
     return replace(rough.scaled(variance), correlation=tuple(correlation.tolist()))
 
 
-def noise_of_spectrum(x: Array, y: Array) -> NoiseModel:
-    """The noise model of finite values `y` at `x`, in any order."""
+def noise_of_spectrum(x: Array, y: Array, fitted: Array | None = None) -> NoiseModel:
+    """The noise model of finite values `y` at `x`, in any order; a `fitted` curve hides the bands."""
     order = np.argsort(x, kind="stable")
     x, y = x[order], y[order]
     signal = ndimage.convolve1d(y, special.binom(6, np.arange(7)) / 64, mode="nearest")
+    y = y if fitted is None else y - fitted[order]
     rough = noise_of_differences(x, y, signal)
     sigma = rough.sigma(x, signal)
     measurable = y.size >= _FEWEST_POINTS and sigma.min() > 0

@@ -142,7 +142,7 @@ class Problem(ModelCurve):
         if noise is not None and signal is not None:
             response = noise.spread(response, self.x, signal, self.weights)
             extra = extra * self.strengths.noise[:, None]
-        return np.concatenate([response, extra], axis=-2) if extra.size else response
+        return np.concatenate([response, extra], axis=-2) if self.penalties.size else response
 
     def noise(self, theta: Array, movable: Mask | None = None) -> Array:
         """What a minimum leaves of the weighted data, by rising x: a sample of the noise.

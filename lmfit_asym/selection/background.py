@@ -72,7 +72,7 @@ class Background:
         The spline may bend where the envelope does, as on a laser's wing or over a vast hump. Under
         the bands the envelope is straight, and so the spline is stiff.
         """
-        quiet = knot_weights(self.knots, look.x, misfit.variance(look, 0.0) ** -0.5)
+        quiet = knot_weights(self.knots, look.x, misfit.variance(look, with_bands=False) ** -0.5)
         return self.suppleness * np.hypot(1 / (quiet * self.shortest**2), self.envelope_bends)
 
     def penalties(self, look: FirstLook, misfit: Misfit) -> tuple[Array, Array]:

@@ -62,6 +62,8 @@ LONE_WIDTHS = 4.0
 
 #: The envelope passes under whatever is narrower than twice this share of the widest band.
 ENVELOPE_REACH = 0.5
+#: The peaks' tails are taken to be this share of a Lorentzian's, give or take as much again.
+USUAL_TAILS = 0.5
 #: The background lies on the envelope to within this share of the signal around, for each
 #: thirtieth of the range, when the misfit is `MOST_MISFIT`.
 ENVELOPE_SLACK = 0.15
@@ -69,8 +71,10 @@ ENVELOPE_SLACK = 0.15
 HUMP_SLACK = 5.0
 #: The shortest smoothing length is ``SMOOTHING * range * (typical width / range) ** power``.
 SMOOTHING, SMOOTHING_POWER = 0.078, 0.3
-#: A line replaces the spline unless that raises the objective by more than this.
-CURVE_PRICE = 6.0
+#: A line replaces the spline unless that raises the objective by more than this: the first where
+#: the shapes fit exactly, and the second at `MOST_MISFIT`, where a spline gains by mending tails.
+CURVE_PRICES = (6.0, 60.0)
+PW=0.4
 import os
 
 for k in list(globals()):

@@ -14,10 +14,10 @@ _MOST_STEPS, _MOST_REFUSALS, _MOST_BOUNDS = 60, 8, 3
 STATS = {"eval": 0}
 
 
-def descend(fit: Fit, tolerance: float) -> Fit:
+def descend(fit: Fit, tolerance: float, steps: int = _MOST_STEPS) -> Fit:
     """Step until less than `tolerance` of the objective is left to gain."""
     damping, refusals = _FIRST_DAMPING, 0
-    for _ in range(_MOST_STEPS if len(fit.bands) else 0):
+    for _ in range(steps if len(fit.bands) else 0):
         bands, (matrix, descent, _, powers) = fit.bands, fit.equations
         reach = np.tile(_LONGEST_STEP, (len(bands), 1))
         reach[:, CENTER] *= bands.hwhms

@@ -13,6 +13,7 @@ from scipy import ndimage
 from ..arrays import Array, Mask
 from ..noise import white_noise
 from . import constants
+from .dips import depths_below_level
 from .envelope import lower_envelope
 from .peaks import Peaks, ScaleSpace, local_steps
 
@@ -56,19 +57,32 @@ class FirstLook:
         self.scales = ScaleSpace(x, y, self.noise)
         found = {way: self.scales.peaks(way) for way in (1.0, -1.0)}
         self.sign = sign or self._direction(found[1.0], found[-1.0])
+        self._take_peaks(found[self.sign], widest)
+        least = constants.MISFIT_FLOOR * self.tallest + constants.CLEAR_PEAK * self.noise
+        longest = int(self.widest / 2 / self.step) + 4
+        #: How far each point of a dip lies below the quiet level; 0 elsewhere.
+        self.depths = depths_below_level(self.sign * self._smooth, least, longest)
+        dips = found[-self.sign]
+        depths, least = (np.interp(dips.centers, x, own) for own in (self.depths, least))
+        clear = depths > np.maximum(least / 2, np.abs(dips.heights) / 3)
+        self.dips = replace(dips, heights=-self.sign * depths)[clear].finest()
+        if self.depths.any():
+            # The rims of a dip curve as peaks do.
+            filled = ScaleSpace(x, y + self.sign * self.depths, self.noise)
+            self._take_peaks(filled.peaks(self.sign), widest)
+
+    def _take_peaks(self, found: Peaks, widest: float | None) -> None:
         # A vast hump has no feet that curve up again, as a band's do.
-        humps = (found[self.sign].fwhms > self.span / 10) & (found[self.sign].weaker_lobes < _FEET)
-        peaks = found[self.sign][~humps].finest()
+        peaks = found[(found.fwhms < self.span / 10) | (found.weaker_lobes > _FEET)].finest()
         self.tallest, self.typical = self._sizes(peaks)
         least, most = np.multiply(constants.BROAD_SHARES, self.span)
         broad = np.clip(constants.BROAD_WIDTHS * self.typical, least, most)
-        self.widest = widest or float(
-            min(max(broad, constants.LONE_WIDTHS * self.typical), self.span)
-        )
-        self.dips, self._around_dips = self._clear_dips(found[-self.sign])
-        narrow = peaks.fwhms < 0.8 * self.widest
+        broad = min(max(broad, constants.LONE_WIDTHS * self.typical), self.span)
+        self.widest = widest or float(broad)
         tall = np.abs(peaks.heights) > constants.FAINTEST * self.tallest
-        self.peaks = peaks[narrow & tall & ~peaks.are_lobes_of(self.dips)]
+        self.peaks = peaks[tall & (peaks.fwhms < 0.8 * self.widest)]
+        points = max(min(self.typical, self.span / 50) / self.step / 8, 0.7)
+        self._smooth = ndimage.gaussian_filter1d(self.y, points, mode="nearest")
 
     def _direction(self, up: Peaks, down: Peaks) -> float:
         """Down only if the dips are more than a detector's ripple, with twice the peaks' power."""
@@ -96,30 +110,6 @@ class FirstLook:
         votes = heights**2 / (heights + 0.1 * heights.max())
         return float(heights.max()), float(np.exp(np.average(np.log(peaks.fwhms), weights=votes)))
 
-    def _clear_dips(self, dips: Peaks) -> tuple[Peaks, Mask]:
-        """Those that fall below the quiet level on both sides, and the points around them.
-
-        The valley between two bands does not fall so far. Each dip's height becomes its depth.
-        """
-        dips = dips[
-            (dips.stronger_lobes < 0.7)
-            & ((dips.weaker_lobes > _FEET) | (dips.fwhms < 3 * self.typical))
-        ]
-        dips = dips[dips.fwhms < self.widest / 2]
-        y, depths = self.sign * self.y, np.zeros(len(dips))
-        inside = np.zeros(y.size, dtype=bool)
-        offsets = dips.fwhms[:, None] * [-5, -0.85, -0.2, 0.2, 0.85, 5]
-        places = np.clip(np.searchsorted(self.x, dips.centers[:, None] + offsets), 1, y.size - 1)
-        for k, (first, before, start, stop, after, last) in enumerate(places):
-            level = min(
-                np.quantile(side, 0.25) for side in (y[first - 1 : before], y[after : last + 1])
-            )
-            depth = level - y[start - (start == stop) : stop].mean() - 2 * self.noise[start]
-            if depth > max(0.45 * abs(dips.heights[k]), constants.MISFIT_FLOOR * self.tallest):
-                depths[k] = depth
-                inside[(first + before) // 2 : (after + last) // 2] = True
-        return replace(dips, heights=-self.sign * depths)[depths > 0].finest(), inside
-
     @property
     def has_deep_dips(self) -> bool:
         """Whether the dips are bands, as in a difference spectrum, and not small artefacts."""
@@ -128,32 +118,44 @@ class FirstLook:
 
     @property
     def in_dips(self) -> Mask:
-        return np.asarray(
-            (np.abs(self.x[:, None] - self.dips.centers) < 1.3 * self.dips.fwhms).any(axis=1)
-        )
+        return np.asarray(self.depths > 0)
+
+    def _under(self, upright: Array) -> Array:
+        return lower_envelope(self.x, upright, constants.ENVELOPE_REACH * self.widest)
 
     @cached_property
-    def _smooth(self) -> Array:
-        points = max(min(self.typical, self.span / 50) / self.step / 8, 0.7)
-        return ndimage.gaussian_filter1d(self.y, points, mode="nearest")
+    def _ruled(self) -> Array:
+        """The line that a ruler would draw under the peaks and over the dips."""
+        return self.sign * self._under(self.sign * self._smooth + self.depths)
+
+    @cached_property
+    def pedestal(self) -> Array:
+        """What a ruler would cut off the peaks, were their tails as long as usual."""
+        peaks = self.peaks
+        lorentzians = 1 / (1 + (2 * (self.x[:, None] - peaks.centers) / peaks.fwhms) ** 2)
+        return constants.USUAL_TAILS * self._under(lorentzians @ np.abs(peaks.heights))
 
     @cached_property
     def envelope(self) -> Array:
-        """The line under the peaks, which passes over the dips."""
-        x, kept = self.x, ~self._around_dips | self._around_dips.all()
-        upright = np.interp(x, x[kept], self.sign * self._smooth[kept])
-        return self.sign * lower_envelope(x, upright, constants.ENVELOPE_REACH * self.widest)
+        """The best guess at the background."""
+        return self._ruled - self.sign * self.pedestal
 
     @cached_property
     def cut_off(self) -> Array:
-        """What the envelope has cut off a vast hump. Under bands alone this is about zero."""
-        above = np.maximum(self.sign * (self._smooth - self.envelope), 0)
-        return lower_envelope(self.x, above, constants.ENVELOPE_REACH * self.widest)
+        """What the ruler has cut off a vast hump. Under bands alone this is about zero."""
+        return self._under(np.maximum(self.sign * (self._smooth - self._ruled), 0))
 
     @cached_property
     def signal(self) -> Array:
         """How far the spectrum lies from its envelope."""
         return np.abs(self._smooth - self.envelope)
+
+    @cached_property
+    def crest(self) -> Array:
+        """The greatest signal within about a typical width."""
+        points = self.typical / self.step
+        tops = ndimage.maximum_filter1d(self.signal, int(2 * points) | 1)
+        return np.asarray(np.maximum(ndimage.uniform_filter1d(tops, int(points) | 1), 0))
 
     @cached_property
     def detail(self) -> Array:

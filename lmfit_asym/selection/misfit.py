@@ -3,11 +3,11 @@
 No shape fits a measured band exactly, and the error keeps its sign over many points. So each point
 gets the variance
 
-    noise_factor² σ² + L share² (signal² + (MISFIT_FLOOR tallest)²)
+    noise_factor² σ² + L share² (signal crest + (MISFIT_FLOOR tallest)²)
 
-where σ is the noise from point to point, `signal` the spectrum above its envelope, and L the
-number of points over which a misfit persists. Without this, a fit would spend bands, skew and
-background on mending the flanks of its strongest band.
+where σ is the noise from point to point, `signal` the spectrum above its envelope, `crest` the
+top of the band there, and L the number of points over which a misfit persists. Without this, a fit
+would spend bands, skew and background on mending the flanks of its strongest band.
 """
 
 from dataclasses import dataclass, replace
@@ -64,11 +64,11 @@ class Misfit:
     def noise(self, look: FirstLook) -> Array:
         return self.noise_factor * look.noise
 
-    def variance(self, look: FirstLook, signal: Array | float) -> Array:
-        return self.noise(look) ** 2 + self.share**2 * _misfit_power(look, signal)
+    def variance(self, look: FirstLook, with_bands: bool = True) -> Array:
+        return self.noise(look) ** 2 + self.share**2 * _misfit_power(look, with_bands)
 
     def weights(self, look: FirstLook) -> Array:
-        return self.variance(look, look.signal) ** -0.5
+        return self.variance(look) ** -0.5
 
     def baseline_levels(self, look: FirstLook, knots: Array) -> tuple[Array, Array]:
         """The means and deviations of the priors that keep the background near the envelope.
@@ -80,7 +80,7 @@ class Misfit:
         for _ in range(2):
             around = ndimage.uniform_filter1d(around, points, mode="nearest")
         slack = constants.ENVELOPE_SLACK * (around + self.noise(look))
-        slack += constants.HUMP_SLACK * look.cut_off
+        slack += constants.HUMP_SLACK * look.cut_off + look.pedestal
         slack *= constants.MOST_MISFIT / max(self.share, _SHARES[0])
         # Each point counts towards the knots on either side of it.
         hats = np.array([np.interp(look.x, knots, row) for row in np.eye(knots.size)])
@@ -102,7 +102,7 @@ class Misfit:
         band does not set the share for all.
         """
         squares, points = _filtered_squares(look, residual)
-        power = _misfit_power(look, look.signal) / look.noise**2
+        power = _misfit_power(look) / look.noise**2
         left = (_SHARES[:, None] / constants.HIDDEN_MISFIT) ** 2
         variances = self.noise_factor**2 + left * power
         # Filtered values repeat each other over about 2.5 deviations of the filter.
@@ -116,10 +116,11 @@ class Misfit:
         return replace(self, share=min(self.share, float(share)))
 
 
-def _misfit_power(look: FirstLook, signal: Array | float) -> Array:
+def _misfit_power(look: FirstLook, with_bands: bool = True) -> Array:
     """The variance that a share of 1 adds to each point."""
     length = np.maximum(constants.MISFIT_LENGTH * look.detail / look.steps, 1.0)
-    return length * (np.square(signal) + (constants.MISFIT_FLOOR * look.tallest) ** 2)
+    floor = (constants.MISFIT_FLOOR * look.tallest) ** 2
+    return np.asarray(length * (with_bands * look.signal * look.crest + floor))
 
 
 def _filtered_squares(look: FirstLook, residual: Array) -> tuple[Array, float]:

@@ -9,9 +9,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Indices, Mask
 from . import constants
-from .bands import HEIGHT, LOG_HWHM, Bands
+from .bands import CENTER, HEIGHT, LOG_HWHM, Bands
 from .objective import Fit
 from .request import Request
 
@@ -104,6 +104,37 @@ def worth_adding(fit: Fit, offered: Bands, prices: Prices, most: int | None = No
         open_ &= distances > 3 * np.minimum(offered.hwhms, offered.hwhms[best])
     added = offered[np.array(chosen, dtype=np.intp)]
     return added.at(np.column_stack([heights, added.values[:, 1:]]))
+
+
+def close_pairs(bands: Bands) -> Indices:
+    """Pairs (pairs, 2) of one sign that show no valley between them, none near another pair."""
+    distances = np.abs(bands.centers[:, None] - bands.centers) / (
+        bands.hwhms[:, None] + bands.hwhms
+    )
+    like = np.abs(np.log(bands.hwhms[:, None] / bands.hwhms)) < np.log(3)
+    usable = np.triu(
+        like & (bands.signs[:, None] == bands.signs) & ~(bands.named[:, None] | bands.named), 1
+    )
+    pairs, taken = [], np.zeros(len(bands), dtype=bool)
+    close = np.argwhere(usable & (distances < 1))
+    for pair in close[np.argsort(distances[tuple(close.T)])]:
+        if not taken[pair].any():
+            pairs.append(pair)
+            taken |= (distances[pair] < 1.5).any(axis=0)
+    return np.array(pairs, dtype=np.intp).reshape(-1, 2)
+
+
+def merged(bands: Bands, pairs: Indices) -> Bands:
+    """The other bands, followed by one band with the area, place and spread of each pair."""
+    values, hwhms = bands.values[pairs], bands.hwhms[pairs]
+    areas = values[..., HEIGHT] * hwhms
+    shares = areas / (areas.sum(axis=1, keepdims=True) + 1e-300)
+    means = np.einsum("pb,pbv->pv", shares, values)
+    offsets = values[..., CENTER] - means[:, None, CENTER]
+    widths = np.sqrt(np.sum(shares * (hwhms**2 + 1.4 * offsets**2), axis=1))
+    means[:, HEIGHT], means[:, LOG_HWHM] = areas.sum(axis=1) / widths, np.log(widths)
+    broader = pairs[np.arange(len(pairs)), hwhms.argmax(axis=1)]
+    return bands[np.delete(np.arange(len(bands)), pairs.ravel())] + bands[broader].at(means)
 
 
 def resemble(bands: Bands, others: Bands) -> Mask:

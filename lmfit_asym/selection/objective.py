@@ -7,6 +7,7 @@ evaluation (variable projection; Golub and Pereyra, SIAM J. Numer. Anal. 10, 413
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -45,6 +46,9 @@ class Objective:
         self.pull = self.targets @ self.penalty_rows @ self.whitener
         self.tiles = np.pad(look.x, (0, -look.x.size % _TILE), mode="edge").reshape(-1, _TILE)
         self.tile_weights, self.tile_smoother = self.tiled(self.weights), self.tiled(self.smoother)
+
+    def with_share(self, share: float) -> "Objective":
+        return Objective(self.look, replace(self.misfit, share=share), self.background, self.prior)
 
     def tiled(self, values: Array) -> Array:
         """From (points, ...) to (tiles, points of a tile, ...), filled up with zeros."""

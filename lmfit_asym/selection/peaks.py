@@ -51,19 +51,16 @@ class Peaks:
         finer = (self.fwhms < self.fwhms[:, None]) & (self.heights / self.heights[:, None] > 0.25)
         return self[~(inside & finer).any(axis=1)]
 
-    def are_lobes_of(self, others: Self) -> Mask:
-        """Which of these peaks are only the feet of one of `others`, which point the other way."""
-        beside = np.abs(self.centers[:, None] - others.centers) < 1.3 * others.fwhms
-        lower = np.abs(self.heights[:, None] / others.heights) < 0.55
-        return np.asarray((beside & lower & (self.fwhms[:, None] > 0.6 * others.fwhms)).any(axis=1))
-
 
 class ScaleSpace:
     """The response of a spectrum (deviations, points), in units of a band's height."""
 
     def __init__(self, x: Array, y: Array, noise: Array) -> None:
         """`noise` is the standard deviation from point to point, on the ascending axis `x`."""
-        self.x, size = x, x.size
+        self.x, measured = _with_gaps_filled(x)
+        if not measured.all():
+            y, noise = np.interp(self.x, x, y), np.interp(self.x, x, noise)
+        size = y.size
         self.deviations = _STEP ** np.arange(np.log(max(_COARSEST * size, 3)) / np.log(_STEP))
         # A sine transform continues each end by its point reflection, which keeps a slope straight.
         line = np.linspace(np.median(y[:3]), np.median(y[-3:]), size)
@@ -73,7 +70,7 @@ class ScaleSpace:
         variances = [ndimage.uniform_filter1d(noise**2, int(4 * s) | 1) for s in self.deviations]
         gains = np.mean(filters**2, axis=1, keepdims=True)
         scores = self.response / np.sqrt(np.maximum(variances, noise.min() ** 2) * gains)
-        excess = np.array(list(map(excess_variance, scores, self.deviations)))
+        excess = np.array(list(map(excess_variance, scores[:, measured], self.deviations)))
         #: At each deviation, the variance of the quiet stretches over that of white noise.
         self.excess = np.minimum(excess, constants.MOST_RIPPLE * excess[0])
         self._scores = scores / np.sqrt(self.excess)[:, None]
@@ -122,6 +119,18 @@ def local_steps(x: Array) -> Array:
     """The distance between neighbouring points, which neither a gap nor a repeat distorts."""
     steps = ndimage.median_filter(np.gradient(x), 7, mode="nearest")
     return np.where(steps > 0, steps, np.ptp(x) / x.size)
+
+
+def _with_gaps_filled(x: Array) -> tuple[Array, Mask]:
+    """The axis with points across its gaps, at most as many again, and which points were there.
+
+    Without them, the two sides of a gap would meet in a step, and that looks like a sharp peak.
+    """
+    missing = np.maximum(np.diff(x) / local_steps(x)[1:] - 1.5, 0)
+    missing = np.ceil(missing * min(x.size / (missing.sum() + 1e-9), 1.0) - 0.25)
+    places = np.r_[0, np.cumsum(missing + 1)]
+    every = np.arange(places[-1] + 1)
+    return np.interp(every, places, x), np.isin(every, places)
 
 
 def _vertex(before: Array, at: Array, after: Array) -> Array:

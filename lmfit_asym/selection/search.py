@@ -20,7 +20,15 @@ from .descent import descend
 from .first_look import FirstLook
 from .forms import FormPrior
 from .misfit import Misfit
-from .moves import candidates, not_worth_their_price, resemble, surpluses, worth_adding
+from .moves import (
+    candidates,
+    close_pairs,
+    merged,
+    not_worth_their_price,
+    resemble,
+    surpluses,
+    worth_adding,
+)
 from .objective import Fit, Objective
 from .request import SIGNS, Request
 
@@ -28,8 +36,6 @@ from .request import SIGNS, Request
 ROUNDS = 10
 # The gains of the objective at which a descent ends: between moves, and at last.
 _ROUGH, _FINE = 0.3, 0.01
-# A line is tried in place of a spline that uses less than this share of its curvature.
-_NEARLY_STRAIGHT = 0.25
 
 
 def first_look(x: Array, y: Array, request: Request, weights: Array | None = None) -> FirstLook:
@@ -77,7 +83,7 @@ class Search:
 
     def prices(self, bands: Bands) -> Array:
         contrary = (bands.signs != self.look.sign) & (self.request.sign != "both")
-        return constants.BAND_PRICE * np.where(contrary, constants.CONTRARY_PRICE, 1.0)
+        return constants.BAND_PRICE * np.maximum(2 * bands.hwhms / self.look.typical, 1) ** constants.PW * np.where(contrary, constants.CONTRARY_PRICE, 1.0)
 
     def total(self, fit: Fit) -> float:
         return fit.cost + float(self.prices(fit.bands).sum())
@@ -113,7 +119,25 @@ class Search:
                 fit, tried = min(fit, more, key=self.total), tried + added
             elif fit.objective.misfit.noise_factor > 0.95 * before:
                 break
-        return fit
+        return self._with_pairs_merged(fit)
+
+    def _with_pairs_merged(self, fit: Fit) -> Fit:
+        """Two bands that share one peak each seem needed, until one is tried in their place."""
+        bands, pairs = fit.bands, close_pairs(fit.bands)
+        if not len(pairs):
+            return fit
+        trial = descend(Fit(fit.objective, merged(bands, pairs)), _ROUGH)
+        single = trial.bands[-len(pairs) :]
+        distances = np.abs(self.look.x[:, None] - single.centers) / single.hwhms
+        rises = (trial.residual**2 - fit.residual**2) * (distances.min(axis=1) < 8)
+        rises = np.bincount(distances.argmin(axis=1), rises, len(pairs))
+        costs = fit.objective.prior.costs
+        saved = (costs(bands) + self.prices(bands))[pairs].sum(axis=1)
+        better = rises + costs(single) + self.prices(single) < saved
+        if not better.any():
+            return fit
+        trial = trial if better.all() else Fit(fit.objective, merged(bands, pairs[better]))
+        return min(fit, self.pruned(trial), key=self.total)
 
     def with_count(self, fit: Fit, count: int) -> Fit:
         """With exactly this many bands. The weakest is moved for as long as that gains."""
@@ -164,29 +188,42 @@ class Search:
         tall = np.abs(bands.heights) > constants.CONTRARY_HEIGHT * self.look.tallest
         alone = (near.sum(axis=1) == 1) & tall & self.request.skewed
         bands.lower[alone, SKEW], bands.upper[alone, SKEW] = -MAX_ASYMMETRY, MAX_ASYMMETRY
-        for _ in range(3):
+        # The priors themselves leave a residual, so the share is first sought where they count less.
+        own = fit.objective
+        trusting = own.with_share(constants.LEAST_MISFIT)
+        probe = descend(Fit(trusting, bands), _ROUGH, steps=3)
+        share = own.misfit.with_share_of(self.look, probe.residual / trusting.weights).share
+        fit = descend(Fit(own.with_share(share), bands), _ROUGH)
+        for _ in range(2):
             fit = descend(Fit(self._updated(fit, final=True), fit.bands), _ROUGH)
         if self.request.count is None:
             fit = self.pruned(fit)
             if fit.objective.misfit.share < constants.LEAST_MISFIT:
                 fit = self._with_hidden_bands(fit)
-        objective = fit.objective
-        if objective.background.suppleness < _NEARLY_STRAIGHT and self.request.stiffness is None:
-            line = Background.polynomial(self.look.x, 1)
-            objective = Objective(self.look, objective.misfit, line, objective.prior)
-            straight = descend(Fit(objective, fit.bands), _ROUGH)
-            levels = fit.misses[fit.misses.size // 2 :]
-            if straight.cost < fit.cost - levels @ levels + constants.CURVE_PRICE:
-                fit = straight
-        return descend(fit, _FINE)
+        return descend(self._straightened(fit), _FINE)
+
+    def _straightened(self, fit: Fit) -> Fit:
+        """On a line in place of the spline, unless the spline earns its price."""
+        own = fit.objective
+        if not own.background.knots.size or self.request.stiffness is not None:
+            return fit
+        line = Objective(self.look, own.misfit, Background.polynomial(self.look.x, 1), own.prior)
+        price = np.interp(own.misfit.share, [0, constants.MOST_MISFIT], constants.CURVE_PRICES)
+        straight, allowed = Fit(line, fit.bands), self.total(fit) + price
+        slope = straight.equations.descent * straight.free
+        if (
+            self.total(straight) - slope @ straight.covariance @ slope
+            > allowed + constants.BAND_PRICE
+        ):
+            return fit
+        straight = (
+            self.pruned(straight) if self.request.count is None else descend(straight, _ROUGH)
+        )
+        return straight if self.total(straight) < allowed else fit
 
     def _with_hidden_bands(self, fit: Fit) -> Fit:
         """Shapes that fit this well can also show a weak band on the flank of a strong one."""
-        own = fit.objective
-        misfit = replace(own.misfit, share=constants.LEAST_MISFIT)
-        wary = descend(
-            Fit(Objective(self.look, misfit, own.background, own.prior), fit.bands), _ROUGH
-        )
+        wary = descend(Fit(fit.objective.with_share(constants.LEAST_MISFIT), fit.bands), _ROUGH)
         added = worth_adding(wary, candidates(wary, self.request, self.signs), self.prices)
         if not len(added):
             return fit

@@ -1,7 +1,7 @@
 """Fitting a spectrum together with its second derivative."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -218,9 +218,9 @@ class CoFitResult(FitResult):
         moves = np.linalg.qr(response, mode="r") @ np.vstack([root.T @ partials, shares.T])
         return (moves**2).sum(0)
 
-    def conf_interval(self, *args: Any, **kwargs: Any) -> Any:
+    def conf_interval(self, p_names: list[str] | None = None, sigmas: Sequence[float] = (1, 2, 3)) -> Any:
         """Profile intervals in lmfit's format; lmfit's own test does not hold for a co-fit."""
-        return self.profile_as_lmfit(*args, **kwargs)
+        return self.profile_as_lmfit(p_names, sigmas)
 
     def fit_report(self, *args: Any, **kwargs: Any) -> str:
         """lmfit's report with the notes, and the co-fit's settings and two deviations."""

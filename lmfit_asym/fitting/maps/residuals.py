@@ -34,7 +34,7 @@ def noise_seen(
 ) -> NoiseSeen:
     """`places` (n, bands, k) are points on each band; `parameters` counts the fitted ones."""
     x, data = equations.model.x, equations.data
-    noise = None if noise is None or noise.uniform else noise
+    noise = None if noise is None or (noise.uniform and not equations.penalties) else noise
     totals, levels = chisqr.copy(), np.ones(rows.size)
     sigma = np.empty((rows.size, 0 if noise is None else x.size))
     narrowest = equations.model.hwhm.min(initial=np.inf) * x.size / np.ptp(x)
