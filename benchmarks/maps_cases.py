@@ -7,7 +7,7 @@ from lmfit import Model, Parameters
 from lmfit.models import LinearModel, PseudoVoigtModel
 
 from lmfit_asym import KorepanovModel
-from lmfit_asym.analysis.auto_model import auto_knots
+from lmfit_asym.analysis.auto_model import auto_spline
 from lmfit_asym.lineshapes.korepanov import korepanov
 from lmfit_asym.models.baseline import SmoothBaselineModel
 
@@ -68,8 +68,8 @@ def generated(bands, count, absent=0.0, skewed=False, curved=False, seed=0):
         ideal += korepanov(x, *band[..., None])
     y = rng.poisson(ideal).astype(float)
 
-    knots = auto_knots(y[:64], x) if curved else []
-    model = SmoothBaselineModel(knots) if len(knots) else LinearModel()
+    spline = auto_spline(y[:64], x) if curved else {"knots": []}
+    model = SmoothBaselineModel(**spline) if spline["knots"] else LinearModel()
     start = {"slope": 0.05, "intercept": 180}
     for k, band in enumerate(zip(amplitudes, centers, sigmas, strict=True)):
         model += (KorepanovModel if skewed else PseudoVoigtModel)(prefix=f"b{k}_")

@@ -112,7 +112,16 @@ def result_notes(result: ModelResult, request: Request) -> list[Note]:
             f"The baseline has a hump ({places}). If that is a band, name it (--at, at=) or "
             "stiffen the baseline (--stiffness, stiffness=)."
         )
-        notes.append(Note(text, "hump"))
+        # A band that is nearly as broad as its hump might as well own it.
+        order = np.argsort(curves.x)
+        doubtful = [
+            name
+            for name, band in curves.bands.items()
+            if any(hump.rivals(curves.x[order], np.abs(band[order])) for hump in humps)
+        ]
+        if doubtful:
+            text += f" The areas of the broad bands on it ({', '.join(doubtful)}) depend on that."
+        notes.append(Note(text, "hump", "warning" if doubtful else "info", doubtful))
     return notes
 
 

@@ -201,7 +201,11 @@ def _beats(one: Candidate, rival: Candidate) -> bool:
 
 
 def _conclude(
-    ranked: list[Candidate], two: Candidate, fits_better: bool, closest: ModelResult, redundancy: float
+    ranked: list[Candidate],
+    two: Candidate,
+    fits_better: bool,
+    closest: ModelResult,
+    redundancy: float,
 ) -> ShapeComparison:
     """`fits_better` says whether `two` won before the discount, which a second minimum confirms."""
     best = ranked[0]
@@ -282,6 +286,8 @@ def _curvature(closest: ModelResult, best: ModelResult) -> Curvature:
     found, _ = scipy.signal.find_peaks(depth, height=_CLEAR * noise, prominence=prominence)
     # A resolved neighbour may be too weak for this window, but a deep valley shows it too.
     fitted = np.sign(amplitude) * closest.best_fit[order]
-    valley = np.maximum(0.05 * np.ptp(fitted), _CLEAR * np.sqrt(np.mean((data - closest.best_fit[order]) ** 2)))
+    valley = np.maximum(
+        0.05 * np.ptp(fitted), _CLEAR * np.sqrt(np.mean((data - closest.best_fit[order]) ** 2))
+    )
     minima = x[max(found, scipy.signal.find_peaks(fitted, prominence=valley)[0], key=len)]
     return Curvature(x, values, float(np.interp(center, x, noise)), minima.tolist())

@@ -21,6 +21,15 @@ class Hump(NamedTuple):
     foot: Array
     top: Array
 
+    def rivals(self, x: Array, band: Array) -> bool:
+        """Whether this upright curve peaks on the hump, with a quarter of its width or more.
+
+        A hump far lower than the band takes little from it, and one far taller is no band.
+        """
+        under = np.interp(x[band.argmax()], self.x, np.abs(self.top - self.foot), 0, 0)
+        broad = np.ptp(x[band >= band.max() / 2]) > self.fwhm / 4
+        return bool(broad and band.max() / 4 < under < 10 * band.max())
+
 
 def humps_of(result: ModelResult, curves: Curves) -> list[Hump]:
     """Where a smooth baseline, without its steps and lines, rises visibly above its chords."""

@@ -64,8 +64,8 @@ def screen(
         "dead": _between_gaps(dead_points),
         "noisy": lambda _, y: noisy_ends(y),
         "notch": _between_gaps(notch),
-        "filter_edge": None if known and x[0] > _LAST_EDGE else _between_gaps(edge, True),
         "laser": laser_line if known else None,
+        "filter_edge": None if known and x[0] > _LAST_EDGE else _between_gaps(edge, True),
         "clipped": lambda _, y: clipped_tops(y),
         "opaque": lambda _, y: opaque_tops(y),
         "carbon_dioxide": carbon_dioxide if known else None,
@@ -73,10 +73,12 @@ def screen(
     }
     used, left_out = np.ones(x.size, dtype=bool), []
     for reason, finder in finders.items():
-        places = np.flatnonzero(used)
+        # A laser line in the dark is what tells a weak edge from a band.
+        lasers = [run.x for run in left_out if run.reason == "laser" and reason == "filter_edge"]
+        places = np.flatnonzero(used | np.isin(x, np.concatenate([[], *lasers])))
         if finder is None or places.size < _FEWEST_POINTS:
             continue
-        for start, stop in runs(finder(x[places], y[places])):
+        for start, stop in runs(finder(x[places], y[places]) & used[places]):
             run = places[start:stop]
             spared = reason not in ("clipped", "opaque") and _holds(x, run[0], run[-1] + 1, wanted)
             if not spared and used.sum() - run.size >= _FEWEST_POINTS / 2:

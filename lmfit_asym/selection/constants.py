@@ -9,6 +9,9 @@ the stretch over which that benchmark's figures hardly change. None has a unit.
 #: A band must lower the objective by this much. Noise alone does so less than once in a
 #: thousand spectra.
 BAND_PRICE = 30.0
+#: A band broader than the typical one costs more, by this power of the ratio of their widths, since
+#: it gathers more of the ripple and of the background's own misfit.
+BREADTH_POWER = 0.4
 #: A band that points against the others costs this many times as much.
 CONTRARY_PRICE = 3.0
 #: Nothing lower than this share of the tallest peak is a band.
@@ -56,7 +59,7 @@ CONTRARY_HEIGHT = 0.15
 BROAD_SHARES = (1 / 6, 0.3)
 BROAD_WIDTHS = 20.0
 #: In a range that holds little else, a band may be this many typical widths wide.
-LONE_WIDTHS = 4.0
+LONE_WIDTHS = 10.0
 
 # The background
 
@@ -74,7 +77,6 @@ SMOOTHING, SMOOTHING_POWER = 0.078, 0.3
 #: A line replaces the spline unless that raises the objective by more than this: the first where
 #: the shapes fit exactly, and the second at `MOST_MISFIT`, where a spline gains by mending tails.
 CURVE_PRICES = (6.0, 60.0)
-PW=0.4
 import os
 
 for k in list(globals()):

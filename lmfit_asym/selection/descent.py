@@ -11,7 +11,6 @@ from .objective import Fit
 # Short, damped steps keep the path the same when the data change slightly, and are no slower.
 _LONGEST_STEP, _FIRST_DAMPING = (np.inf, 0.5, 0.25, 0.2, 0.1), 0.1
 _MOST_STEPS, _MOST_REFUSALS, _MOST_BOUNDS = 60, 8, 3
-STATS = {"eval": 0}
 
 
 def descend(fit: Fit, tolerance: float, steps: int = _MOST_STEPS) -> Fit:
@@ -32,7 +31,6 @@ def descend(fit: Fit, tolerance: float, steps: int = _MOST_STEPS) -> Fit:
         if 0 <= promised < tolerance and damping < 0.01:
             break
         trial = Fit(fit.objective, bands.at(bands.values + step.reshape(-1, 5)))
-        STATS["eval"] += 1
         gain = fit.cost - trial.cost
         damping *= 0.2 if gain > 0.6 * promised > 0 else 2 if gain > 0.2 * promised > 0 else 8
         if gain > 0:

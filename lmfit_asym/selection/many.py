@@ -21,7 +21,7 @@ from .first_look import FirstLook
 from .misfit import Misfit
 from .moves import candidates, surpluses, worth_adding
 from .objective import Fit, Objective
-from .outcome import Selection
+from .outcome import Selection, best_fit
 from .request import Request
 from .search import Search, first_look
 
@@ -67,7 +67,7 @@ def select_for_many(
     look = first_look(x, aligned.mean(axis=0), request, weights)
     look.noise = look.noise * max(np.sqrt(len(spectra) / _AVERAGED), 1.0)
     search = Search(look, request)
-    fit = search.run(advance)
+    fit = best_fit(search, advance)
     looks = [FirstLook(x, y, weights, look.sign, look.widest) for y in aligned[chosen]]
     selection = Selection.of(fit, request)
     if request.count is None:

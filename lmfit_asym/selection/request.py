@@ -1,7 +1,7 @@
 """What the user asks of a selection, and the bands that this allows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 
 from ..lineshapes.korepanov import MAX_ASYMMETRY
 from . import constants
-from .bands import CENTER, LOG_HWHM, Bands
+from .bands import CENTER, FRACTION, LOG_HWHM, SKEW, Bands
 from .first_look import FirstLook
 from .forms import FormPrior
 
@@ -65,6 +65,14 @@ class Request:
         )
         values, lower, upper = (np.column_stack(np.broadcast_arrays(*own)) for own in columns)
         return Bands(np.clip(values, lower, upper), lower, upper, np.zeros(centers.size, bool))
+
+    def restricted(self, bands: Bands) -> Bands:
+        """The same bands with the fractions and skews that are allowed, but for unnamed lines."""
+        lower, upper = bands.lower.copy(), bands.upper.copy()
+        own = bands.named | (self.count != len(self.at))
+        lower[own, FRACTION], upper[own, FRACTION] = self.fraction
+        lower[own, SKEW], upper[own, SKEW] = self.skewed * np.array([-1, 1]) * MAX_ASYMMETRY
+        return replace(bands, lower=lower, upper=upper).at(bands.values)
 
     def seeds(self, look: FirstLook, prior: FormPrior, with_dips: bool) -> Bands:
         """The named bands, followed by a band on each other peak, the strongest first."""

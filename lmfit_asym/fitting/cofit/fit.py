@@ -218,7 +218,9 @@ class CoFitResult(FitResult):
         moves = np.linalg.qr(response, mode="r") @ np.vstack([root.T @ partials, shares.T])
         return (moves**2).sum(0)
 
-    def conf_interval(self, p_names: list[str] | None = None, sigmas: Sequence[float] = (1, 2, 3)) -> Any:
+    def conf_interval(
+        self, p_names: list[str] | None = None, sigmas: Sequence[float] = (1, 2, 3)
+    ) -> Any:
         """Profile intervals in lmfit's format; lmfit's own test does not hold for a co-fit."""
         return self.profile_as_lmfit(p_names, sigmas)
 

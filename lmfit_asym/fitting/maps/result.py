@@ -3,6 +3,7 @@
 import operator
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -182,8 +183,13 @@ class MapResult(Tabular):
         )
         if self.noise_mode != "auto" or self._source is None:
             return {}
-        with warnings.catch_warnings(action="ignore", category=FitWarning):
-            sample = [self._refitted(int(sound[k])) for k in sample_for_syserr(len(sound))]
+        sample = []
+        for k in sample_for_syserr(len(sound)):
+            with (
+                warnings.catch_warnings(action="ignore", category=FitWarning),
+                suppress(InputError),
+            ):
+                sample.append(self._refitted(int(sound[k])))
         names = (name.removeprefix(TABLE_ONLY) for name in self._names)
         values = dict(zip(names, self._outcome.values, strict=True))
         return typical_shares(list(map(measured_estimates, sample)), values)

@@ -36,6 +36,7 @@ _CLASSES = _STOCK | {kind.__name__: kind for kind in MODEL_CLASSES}
 _LINESHAPES = {name: getattr(lmfit.lineshapes, name) for name in lmfit.lineshapes.functions}
 _SETTINGS = frozenset(
     {"form", "degree", "knots", "xknots", "prefactor", "instrument", "count", "degeneracy"}
+    | {"smoothing", "steps", "lines"}
 )
 
 
