@@ -1,5 +1,6 @@
 """Notes: sentences on what in a result needs care, which programs can also sort and filter."""
 
+import inspect
 import warnings
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, Self
@@ -104,8 +105,14 @@ def merged(notes: Iterable[str]) -> list[Note]:
     return sorted(found, key=lambda note: (SEVERITIES.index(note.severity), note.code != POOR_FIT))
 
 
-def warn_of(notes: Iterable[Note], stacklevel: int = 2) -> None:
-    """Raise the serious notes as warnings; `stacklevel` counts from the caller."""
+def warn_of(notes: Iterable[Note]) -> None:
+    """Raise the serious notes as warnings, at the line of the user's code that led here."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in (
+        "lmfit_asym",
+        "lmfit",
+    ):
+        frame, level = frame.f_back, level + 1
     for note in notes:
         if note.serious:
-            warnings.warn(str(note), FitWarning, stacklevel=stacklevel + 1)
+            warnings.warn(str(note), FitWarning, stacklevel=level)

@@ -11,8 +11,8 @@ PACKAGE = Path(lmfit_asym.__file__).parent
 # Each imports only those before it.
 LAYERS = [
     *("errors", "extras", "arrays", "notes", "spectra", "writing", "progress", "tables"),
-    *("lineshapes", "solvers", "noise", "signal", "screening", "selection", "problem", "results", "plotting"),
-    *("models", "fitting", "analysis", "io", "notebook", "cli"),
+    *("threads", "lineshapes", "solvers", "noise", "signal", "screening", "selection", "problem"),
+    *("results", "plotting", "models", "fitting", "analysis", "io", "notebook", "cli"),
 ]
 
 

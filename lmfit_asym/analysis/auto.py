@@ -12,10 +12,12 @@ from ..problem.inputs import checked_ranges, select_points
 from ..problem.sources import unwrap
 from ..results.error_bars import is_auto
 from ..results.fit_result import check_method
+from ..threads import on_one_thread
 from .auto_model import build_model
 from .misfit_weights import allowing_for
 
 
+@on_one_thread
 def auto_fit(
     data: Any,
     *,

@@ -24,7 +24,7 @@ def start_band(part: Model, shape: Shape, params: Parameters, band: Bands, bound
         "center": (lower[CENTER], upper[CENTER]),
     }
     for name in shape.widths if bounded and not shape.dynamics else ():
-        # Another shape's width is only roughly the selection's, and of two widths either may vanish.
+        # Another shape's width is only roughly the selection's. Of two widths, either may vanish.
         slack = 1.0 if shape in SELECTED else 2.0
         least = np.exp(lower[LOG_HWHM] - values[LOG_HWHM]) / slack
         least *= len(shape.widths) == 1 and "gamma" not in start
@@ -62,7 +62,7 @@ def form_priors(shape: Shape, band: Bands, prior: FormPrior) -> dict[str, tuple[
                 _form(shape, np.clip(values + way * step, band.lower[0], band.upper[0]))
                 for way in (1, -1)
             ]
-            squares += np.subtract(*(list(end.values()) for end in ends)) ** 2 / 2
+            squares += np.subtract(list(ends[0].values()), list(ends[1].values())) ** 2 / 2
         found = dict(zip(own, zip(own.values(), np.sqrt(squares), strict=True), strict=True))
     if band.named[0]:
         # Should it be absent, nothing else would hold it in place.

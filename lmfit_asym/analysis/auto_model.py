@@ -1,7 +1,7 @@
 """A model and its start values from the data alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..fitting.search.like_bands import LikeBands
 from ..models.catalog import assemble, band_named
 from ..models.guess_backgrounds import guess_backgrounds
+from ..models.guess_shapes import SELECTED
 from ..notes import Note, merged, warn_of
 from ..problem.bands import shape_of
 from ..problem.inputs import require_band
@@ -29,9 +30,11 @@ from ..selection.outcome import Selection, select
 from ..selection.request import Request
 from ..selection.search import ROUNDS, Search, first_look
 from ..signal.spikes import bridge_gaps
+from ..threads import on_one_thread
 from .auto_bands import form_priors, start_band
 from .auto_notes import result_notes, selection_notes
 from .auto_options import Options, checked_stiffness
+from .misfit_weights import for_own_shape
 
 # With more bands than this, a fit ends once a step gains this share of one point's variance
 # for each band: a shift of under a tenth of their errors.
@@ -70,11 +73,11 @@ class AutoModel:
         return {"ftol": _NEGLIGIBLE_GAIN * bands / np.count_nonzero(self.used)} | (fit_kws or {})
 
     def finish(self, result: ModelResult) -> None:
-        """Put the fitted bands in order, and give the result `left_out` and the selection's notes."""
+        """Put the fitted bands in order, and add `left_out` and the selection's notes."""
         _restore_order(result)
-        notes = [*self.notes, *result_notes(result, self.request)]
+        notes = [*self.notes, *result_notes(result, self.request, self.notes)]
         result.left_out, result.notes = self.left_out, merged([*notes, *result.notes])
-        warn_of(notes, stacklevel=3)
+        warn_of(notes)
 
 
 def _restore_order(result: ModelResult) -> None:
@@ -98,6 +101,7 @@ def _restore_order(result: ModelResult) -> None:
     result.method, result.nfev, result.kws = method, nfev + result.nfev, options
 
 
+@on_one_thread
 def build_model(
     data: Array,
     x: Array,
@@ -119,7 +123,19 @@ def build_model(
             selection = select(look, chosen.request, lambda: advance(1))
             if len(selection.bands) or all(run.reason != "spike" for run in left_out):
                 break
-    return _described(chosen, selection, x, data, points, left_out, steps)
+    found = _described(chosen, selection, x, data, points, left_out, steps)
+    if found.misfit is None or chosen.shape in SELECTED:
+        return found
+    misfit, params = for_own_shape(
+        found.misfit,
+        found.model,
+        found.params,
+        found.priors,
+        x[points],
+        data[points],
+        _at(weights, points),
+    )
+    return replace(found, misfit=misfit, params=params)
 
 
 def _screened(
@@ -144,6 +160,7 @@ def _screened(
     return points[~dips], sorted(left_out, key=lambda run: run.x[0]), steps, look_at(points[~dips])
 
 
+@on_one_thread
 def build_shared_model(
     spectra: Array,
     x: Array,
@@ -180,6 +197,7 @@ def _without_spikes(x: Array, spectra: Array, wanted: Sequence[float]) -> Array:
     return bridge_gaps(x, spectra, spikes)
 
 
+@on_one_thread
 def auto_spline(
     data: Array, x: Array, *, stiffness: float | None = None, weights: Array | None = None
 ) -> dict[str, Any]:

@@ -79,7 +79,10 @@ def _left_out_notes(left_out: Sequence[LeftOut], bands: Bands) -> list[Note]:
             names = [
                 f"b{k + 1}" for k in np.flatnonzero((curves > curves.max(axis=0) / 4).any(axis=1))
             ]
-            text = f"{cause} if you need the bands there: their heights and areas rest on their flanks alone."
+            text = (
+                f"{cause} if you need the bands there: their heights and areas rest on their "
+                "flanks alone."
+            )
             notes.append(Note(text, "clipped", "warning", names))
     return notes
 
@@ -100,9 +103,15 @@ def dip_notes(heights: Array, background: Array) -> list[Note]:
     return [Note(text, "dips", "warning")]
 
 
-def result_notes(result: ModelResult, request: Request) -> list[Note]:
+def result_notes(result: ModelResult, request: Request, said: Sequence[Note]) -> list[Note]:
     curves = curves_of(result)
     notes = _poor_fit_notes(curves, request)
+    if result.description.y_unit in ("reflectance", "%R") and all(n.code != "dips" for n in said):
+        text = (
+            "The spectrum is a reflectance, in which shapes and areas are distorted. To fit "
+            "log(1/R), give --y-unit T (--y-unit %T for percent), or y_unit='T' to read_spectrum."
+        )
+        notes.append(Note(text, "reflectance", "warning"))
     if request.degree is None and (humps := humps_of(result, curves)):
         places = ", ".join(
             f"{hump.position:.4g}, about {float(f'{hump.fwhm:.2g}'):g} wide"

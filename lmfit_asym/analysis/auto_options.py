@@ -45,7 +45,8 @@ class Options:
         self.request = Request(
             *family_for([target], symmetric), count, positions,
             None if self.baseline == "auto" else degree,
-            checked_stiffness(stiffness, self.baseline), None if sign is None else one_of(sign, SIGNS, "sign"),
+            checked_stiffness(stiffness, self.baseline),
+            None if sign is None else one_of(sign, SIGNS, "sign"),
         )  # fmt: skip
 
     def usable(self, x: Array, y: Array, spikes: bool) -> tuple[Mask, list[LeftOut]]:

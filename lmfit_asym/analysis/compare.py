@@ -28,6 +28,7 @@ from ..results.error_bars import auto_weights, is_auto
 from ..results.error_model import FitNoise
 from ..results.refitting import problem_of
 from ..signal.derivatives import derivative_matrix
+from ..threads import on_one_thread
 from .auto_model import AutoModel, build_model
 from .compare_result import Candidate, Curvature, ShapeComparison
 
@@ -101,6 +102,7 @@ class _Fitter:
         )
 
 
+@on_one_thread
 def compare_shapes(
     data: Any,
     *,

@@ -3,16 +3,23 @@
 An automatic fit, its recipe and the widget all get them here, from the data and a few settings.
 """
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from lmfit import Model
+from lmfit import Model, Parameters
 
 from ..arrays import Array, Mask
+from ..errors import FitWarning
 from ..models.baseline import SmoothBaselineModel
+from ..models.catalog import spline_of
+from ..models.model_fit import fit
+from ..problem.parameters import copy_parameters, store_values
 from ..problem.priors import Priors, checked_priors
 from ..screening import without_steps
+from ..selection.constants import LEAST_MISFIT
 from ..selection.first_look import FirstLook
 from ..selection.misfit import Misfit
 
@@ -33,12 +40,7 @@ def allowing_for(
     """
     order = np.argsort(x, kind="stable")
     smooth = [part for part in model.components if isinstance(part, SmoothBaselineModel)]
-    flat = without_steps(
-        x[order], y[order], [place for part in smooth for place in part.func.steps]
-    )
-    look = FirstLook(
-        x[order], flat, None if weights is None else weights[order], misfit.sign, misfit.widest
-    )
+    look = _look(misfit, model, x[order], y[order], None if weights is None else weights[order])
     found, levels = np.empty(x.size), {}
     found[order] = misfit.weights(look)
     for part in smooth[:1]:
@@ -53,6 +55,37 @@ def allowing_for(
     )
     everything.exact = True
     return found, everything
+
+
+def _look(misfit: Misfit, model: Model, x: Array, y: Array, weights: Array | None) -> FirstLook:
+    flat = without_steps(x, y, spline_of(model).get("steps", []))
+    return FirstLook(x, flat, weights, misfit.sign, misfit.widest)
+
+
+def for_own_shape(
+    misfit: Misfit,
+    model: Model,
+    params: Parameters,
+    priors: Priors,
+    x: Array,
+    y: Array,
+    weights: Array | None,
+) -> tuple[Misfit, Parameters]:
+    """The misfit of this model's shape and its fitted values, if it fits far better than ours.
+
+    The selection has measured the misfit of its own shape. `x` ascends.
+    """
+    trusting = replace(misfit, share=min(misfit.share, LEAST_MISFIT / 2))
+    own, priors = allowing_for(trusting, model, x, y, weights, priors)
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        probe = fit(model, y, params, x=x, weights=own, priors=priors, max_nfev=30)
+    look, residual = _look(misfit, model, x, y, weights), y - probe.best_fit
+    found = misfit.with_noise_of(look, residual).with_share_of(look, residual)
+    if found.share > misfit.share / 2:
+        return misfit, params
+    start = copy_parameters(params)
+    store_values(start, probe.var_names, [probe.params[name].value for name in probe.var_names])
+    return found, start
 
 
 def typical_weights(

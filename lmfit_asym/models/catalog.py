@@ -121,7 +121,7 @@ def knots_of(model: Model) -> list[float]:
 
 
 def spline_of(model: Model) -> dict[str, Any]:
-    """The settings of a model's smooth baseline, for `assemble`; none if it has no such baseline."""
+    """The settings of a model's smooth baseline, for `assemble`; none if it has no such part."""
     return next((p._settings() for p in model.components if isinstance(p, SmoothBaselineModel)), {})
 
 

@@ -17,7 +17,7 @@ SELECTED = (KOREPANOV, PSEUDO_VOIGT, GAUSSIAN, LORENTZIAN)
 def family_for(
     shapes: Iterable[Shape | None], symmetric: bool = False
 ) -> tuple[tuple[float, float], bool]:
-    """A `Request`'s limits of the fraction, and whether it allows skew; None stands for a shape that we do not know."""
+    """The limits of the fraction, and whether skew is allowed; None is an unknown shape."""
     kinds = set(shapes)
     fraction = (
         (0.0, 0.0) if kinds == {GAUSSIAN} else (1.0, 1.0) if kinds == {LORENTZIAN} else (0.0, 1.0)

@@ -16,6 +16,7 @@ from ..problem.problem import axis_name
 from ..problem.sources import Description, brings_axis, unwrap
 from ..results.error_bars import is_auto
 from ..results.fit_result import FitResult, check_method
+from ..threads import on_one_thread
 from .guess import guess_parameters
 
 # Keywords of `Model.fit` beyond lmfit's, unless the model has a parameter of that name.
@@ -158,6 +159,7 @@ def start_parameters(
     return start
 
 
+@on_one_thread
 def fit_model(
     model: Model,
     data: Any,

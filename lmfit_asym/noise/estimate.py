@@ -146,7 +146,7 @@ def _without_misfit(plain: LinearizedFit) -> NoiseModel | None:
 
 
 def _without_gross_misfit(plain: LinearizedFit, model: NoiseModel) -> NoiseModel | None:
-    """The noise that high differences show, if `model` is far above it; judged on a usual spectrum."""
+    """The noise that high differences show, in a usual spectrum, if `model` is far above it."""
     points = plain.points
     usual = np.argsort(plain.levels[points.starts])[points.starts.size // 2]
     own = slice(points.starts[usual], points.starts[usual] + points.sizes[usual])

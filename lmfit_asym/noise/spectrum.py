@@ -133,7 +133,7 @@ def _with_correlation(rough: NoiseModel, y: Array, sigma: Array) -> NoiseModel:
 
 
 def noise_of_spectrum(x: Array, y: Array, fitted: Array | None = None) -> NoiseModel:
-    """The noise model of finite values `y` at `x`, in any order; a `fitted` curve hides the bands."""
+    """The noise model of finite values `y` at `x`, in any order, less any `fitted` curve."""
     order = np.argsort(x, kind="stable")
     x, y = x[order], y[order]
     signal = ndimage.convolve1d(y, special.binom(6, np.arange(7)) / 64, mode="nearest")

@@ -16,7 +16,7 @@ from ..models.catalog import BASELINES
 from ..models.model_fit import fit_model
 from ..notes import listed, merged
 from ..problem.constraints import without_constraints
-from ..problem.priors import Priors
+from ..problem.priors import priors_of
 from ..results.bands import own_functions
 from ..spectra import Spectrum
 from .bands import remove_bands
@@ -79,7 +79,7 @@ def showing(draft: Draft, result: ModelResult) -> Draft:
     draft = replace(
         draft, model=result.model, params=without_constraints(result.params), result=result,
         exclude=tuple(sorted(exclude)), changed=False, intervals={}, interval_notes=(),
-        priors=getattr(result, "priors", Priors()).for_other_weights(), misfit=getattr(result, "misfit", None),
+        priors=priors_of(result).for_other_weights(), misfit=getattr(result, "misfit", None),
     )  # fmt: skip
     return replace(draft, chosen_for=draft.used)
 
@@ -89,7 +89,8 @@ def found_again(draft: Draft, **options: Any) -> Draft:
     source = draft.source
     baseline = draft.baseline if draft.baseline in BASELINES else "auto"
     result = auto_fit(
-        Spectrum(source.x, source.y, x_unit=source.description.x_unit), sign=source.sign, shape=source.shape, symmetric=source.symmetric, baseline=baseline,
+        Spectrum(source.x, source.y, x_unit=source.description.x_unit), sign=source.sign,
+        shape=source.shape, symmetric=source.symmetric, baseline=baseline,
         stiffness=draft.stiffness, fit_range=draft.ranges, exclude=draft.excluded,
         weights=source.weights, noise=source.noise, method=source.method,
         fit_kws=dict(source.fit_kws), **options,

@@ -49,7 +49,8 @@ def open_spectrum(data: Any, x: Any, options: dict[str, Any]) -> Draft:
     source = SourceSpectrum(
         x, y, description, "auto" if automatic else weights, noise=noise_option(given["noise"]),
         method=given["method"], fit_kws=given["fit_kws"] or {},
-        shape=one_of(given["shape"], SHAPES, "shape"), symmetric=bool(given["symmetric"]), sign=given["sign"],
+        shape=one_of(given["shape"], SHAPES, "shape"), symmetric=bool(given["symmetric"]),
+        sign=given["sign"],
         notes=[as_note(note) for note in getattr(spectrum, "notes", ())],
     )  # fmt: skip
     baseline = one_of(given["baseline"], BASELINES, "baseline")

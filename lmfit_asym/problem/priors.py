@@ -20,6 +20,9 @@ from .parameter_map import ParameterMap
 from .parameters import copy_parameters
 
 _LEVEL = re.compile(r"\w*level\d+")
+# The means of an automatic fit's priors come from its own data. On measured repeats they scatter by
+# about this share of their standard deviations, and the rest is a systematic error.
+_POOLED_SCATTER = 0.75
 
 
 class Priors(dict[str, tuple[Any, Any]]):
@@ -30,7 +33,7 @@ class Priors(dict[str, tuple[Any, Any]]):
     #: Whether the weights of the fit are meant to be exact for them, as an automatic fit's are.
     exact = False
 
-    def like(self, entries: Mapping[str, tuple[Any, Any]]) -> Self:
+    def like(self, entries: Mapping[str, Any]) -> Self:
         """Other priors for the same weights."""
         other = type(self)(entries)
         other.exact = self.exact
@@ -40,7 +43,7 @@ class Priors(dict[str, tuple[Any, Any]]):
         return self.like({**self, **checked_priors(other)})
 
     def for_other_weights(self) -> "Priors":
-        """An automatic fit's priors on the forms. Those on its baseline's levels suit only its data."""
+        """Without an automatic fit's priors on the baseline's levels, which suit only its data."""
         if not self.exact:
             return self
         return Priors({name: pair for name, pair in self.items() if not _LEVEL.fullmatch(name)})
@@ -49,6 +52,12 @@ class Priors(dict[str, tuple[Any, Any]]):
         other = self.like(self)
         other.scales = scales
         return other
+
+
+def priors_of(result: Any) -> Priors:
+    """Those of one of our results; none for one of lmfit's own."""
+    priors = getattr(result, "priors", None)
+    return priors if isinstance(priors, Priors) else Priors()
 
 
 def checked_priors(priors: Any) -> Priors:
@@ -98,7 +107,7 @@ class Strengths(NamedTuple):
     def redrawn(
         self, penalties: "Penalties", theta: Array, rng: np.random.Generator, count: int
     ) -> "Strengths":
-        """With `count` sets of means, which scatter about the quantities at `theta` by the noise."""
+        """With `count` sets of means, which the noise scatters about their values at `theta`."""
         scatter = self.noise * rng.standard_normal((count, *self.means.shape))
         shifts = (scatter - penalties.residual(theta, self)) / np.where(
             self.factors, self.factors, 1
@@ -116,7 +125,8 @@ class Penalties:
         smooth = [part for part in model.components if hasattr(part.func, "levels")]
         self._penalised = [part.func for part in smooth if part.func.smoothing]
         coefficients = [part.prefix + root for part in smooth for root in part.func.coefficients]
-        levels, bends, first = {}, [], 0
+        levels: dict[str, Array] = {}
+        bends, first = [], 0
         for part in smooth:
             function, size = part.func, len(part.func.coefficients)
             margins = ((0, 0), (first, len(coefficients) - first - size))
@@ -159,7 +169,8 @@ class Penalties:
         ]
         filler = np.zeros(self.size - len(priors))
         factors = np.concatenate([scales / deviations, *stiffness])
-        noise = np.r_[scales * ~self.of_baseline[: len(priors)], filler + priors.exact]
+        own = scales * ~self.of_baseline[: len(priors)] * (_POOLED_SCATTER if priors.exact else 1.0)
+        noise = np.r_[own, filler + priors.exact]
         return Strengths(np.r_[means, filler], factors, noise)
 
     def _rows(self, entries: Array) -> Array:

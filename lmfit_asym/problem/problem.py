@@ -36,7 +36,9 @@ class Problem(ModelCurve):
     """One model and one spectrum. The residual is ``weights * (data - model)``, as in lmfit.
 
     Priors and the penalty of a smooth baseline follow as further rows of the residual, so that
-    every solver, search and interval obeys them. A subclass that applies a linear operator to the residual overrides `transform`,
+    every solver, search and interval obeys them.
+
+    A subclass that applies a linear operator to the residual overrides `transform`,
     `covariance` and `is_long`.
     """
 

@@ -157,8 +157,8 @@ class ColumnTable:
             for row, other in enumerate(
                 read(f"{name}_syserr") if f"{name}_syserr" in errors else ()
             ):
-                if other and own[row] and other > own[row]:
-                    texts[row], footer = _with_syserr(values[row], own[row], other), [_SYSERR_KEY]
+                if other and (error := own[row]) and other > error:
+                    texts[row], footer = _with_syserr(values[row], error, other), [_SYSERR_KEY]
             cells.append(_lined_up(texts) if aligned else texts)
         rows: list[Sequence[str]] = list(zip(*cells, strict=True))
         if len(spans) > 1:
@@ -180,8 +180,8 @@ def _number(value: float | None, error: float | None) -> str:
 
 
 def _with_syserr(value: float, stderr: float, syserr: float) -> str:
-    """The value keeps no more than a digit beyond those of the larger error."""
-    digit = max(stderr, syserr / 10)
+    """With a digit beyond those of the larger error, or as many as show the smaller."""
+    digit = min(max(stderr, syserr / 10), 5 * stderr)
     return "{} ± {} ({})".format(
         *(rounded_like(one, digit, value) for one in (value, stderr, syserr))
     )

@@ -44,7 +44,8 @@ def noise_notes(
         text = f"The model misfits: the residual is {noise.misfit:.1f} times the noise{place}. " + (
             "The systematic errors allow for that."
             if covered
-            else "Values may be off by more than their error bars; try another shape, band or baseline."
+            else "Values may be off by more than their error bars; try another shape, band or "
+            "baseline."
         )
         notes.append(
             Note(text, "misfit", "warning" if noise.misfit > _GROSS and not covered else "info")

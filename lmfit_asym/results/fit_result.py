@@ -121,6 +121,7 @@ class FitResult(ModelResult):
     priors = Priors()
     #: Gives profile intervals in lmfit's format. `fitting.intervals`, a later layer, sets it.
     profile_as_lmfit: ClassVar[Callable[..., Any]]
+    userfcn: Callable[..., Any]
     noise: NoiseModel | None = None
     error_factor = 1.0
     left_out: Sequence[LeftOut] = ()
@@ -320,7 +321,7 @@ class FitResult(ModelResult):
         self.notes = fit_notes(self, noise_notes(self.noise, self.error_factor, self.noise_mode))
         if self.at_bounds:
             self.message = f"{self.message} On a bound: {', '.join(self.at_bounds)}."
-        warn_of(self.notes, stacklevel=6)
+        warn_of(self.notes)
 
     def as_fitted(self, params: Parameters) -> Parameters:
         """A copy with the free parameters of the covariance, whatever was fixed since."""
@@ -385,7 +386,7 @@ class FitResult(ModelResult):
     def conf_interval(self, *args: Any, **kwargs: Any) -> Any:
         """lmfit's profile intervals; `confidence_intervals` is quicker and does more.
 
-        lmfit's own test knows neither priors nor a noise model, so with those the profiles are ours.
+        lmfit's own test knows neither priors nor a noise model, so then the profiles are ours.
         """
         if self.series is not None:
             raise InputError("this spectrum is part of a joint fit: use confidence_intervals")

@@ -6,7 +6,8 @@ response to three things that repeating the measurement would not change.
 1. Misfit. What the residual shows beyond noise is only the part that the fit could not take up. The
    whole is taken to be a few times that, and to keep its sign over a band's width.
 2. The background. A smooth baseline's penalty and levels are assumptions, each as uncertain as its
-   prior says. The same priors bound how much of the bands' tails can pass for background.
+   prior says. The same priors bound how much of the bands' tails can pass for background. An
+   automatic fit's priors on the forms are assumptions too.
 3. Marginal bands. Another selection might lack one, and its neighbours would then take its place.
 """
 
@@ -20,17 +21,19 @@ from scipy import ndimage
 from ..arrays import Array
 from ..noise import NoiseModel
 from ..problem.problem import Problem
+from ..threads import on_one_thread
+from ..selection.constants import HIDDEN_MISFIT, MOST_MISFIT
 from .error_bars import noise_response, residual_of
 from .estimates import Estimates
 
 #: The quantities of the band table that have a systematic error.
 WITH_SYSERR = ("position", "height", "fwhm", "area")
-# The next four were set so that both errors together cover 85 % of the true areas of
+# The following were set so that both errors together cover 85 % of the true areas of
 # `benchmarks/automatic_crowded.py`, and are about the right size in the median.
 # The whole misfit over what a fit leaves of it, and over what an automatic fit's weights allow.
-_HIDDEN, _ALLOWED = 6.0, 2.0
-# The background may depart from its priors by this many of their standard deviations.
-_BACKGROUND = 2.0
+_HIDDEN, _ALLOWED = 6.0, 3.0
+# The background and an automatic fit's forms may miss their priors by this many deviations.
+_BACKGROUND, _FORMS = 3.0, 1.5
 # A band whose amplitude is this many of its errors is as likely to be chosen as not.
 _MARGINAL = 4.0
 # The spectra of a series or a map whose systematic errors stand for all.
@@ -50,6 +53,7 @@ class _Misfit:
         return columns * (scale if weights is None else scale * weights)[:, None]
 
 
+@on_one_thread
 def systematic_shifts(problem: Problem, noise: NoiseModel, outlines: Array) -> Array:
     """Changes of the free parameters (parameters, changes) whose effects add in quadrature.
 
@@ -73,9 +77,31 @@ def systematic_shifts(problem: Problem, noise: NoiseModel, outlines: Array) -> A
     if problem.penalties.size:
         rows = problem.penalties.linearized(theta, problem.strengths)[1].T
         pulls.append(_BACKGROUND * unit * rows[problem.penalties.of_baseline] @ root)
+        if problem.priors.exact:
+            pulls.append(_FORMS * rows[~problem.penalties.of_baseline] @ root)
     response = np.vstack(pulls)
-    shifts = root @ np.linalg.qr(response, mode="r").T
-    return np.hstack([shifts, _without_marginal_bands(problem, unit * root)])
+    shifts = root @ np.asarray(np.linalg.qr(response, mode="r")).T
+    return _within_bounds(
+        np.hstack([shifts, _without_marginal_bands(problem, unit * root)]), problem
+    )
+
+
+def _within_bounds(shifts: Array, problem: Problem) -> Array:
+    """The same shifts, given that a parameter between two bounds cannot move further than those.
+
+    Each such range counts as a normal prior with the variance of a uniform one. A parameter that the
+    data press against a bound gets a tenth of it.
+    """
+    ranges = problem.parameters.upper - problem.parameters.lower
+    start = problem.parameters.start
+    pressed = (
+        np.minimum(start - problem.parameters.lower, problem.parameters.upper - start)
+        < 1e-6 * ranges
+    )
+    ranges = np.where(pressed, ranges / 10, ranges)
+    scaled = shifts * (np.sqrt(12) / ranges)[:, None]
+    sizes, turn = np.linalg.svd(scaled[np.sum(scaled**2, axis=1) > 0.01], full_matrices=False)[1:]
+    return np.asarray(shifts - (shifts @ turn.T * (1 - (1 + sizes**2) ** -0.5)) @ turn)
 
 
 def _misfit(x: Array, residual: Array, sigma: Array, outlines: Array) -> _Misfit:
@@ -103,7 +129,10 @@ def _misfit(x: Array, residual: Array, sigma: Array, outlines: Array) -> _Misfit
     excess = np.maximum(averaged(averaged(residual, 1 / 3) ** 2, 4) - 2 * noise, 0)
     # Within those widths it is shared out as the signal is.
     share = (1 + signal**2 / (averaged(signal**2, 4) + 1e-300)) / 2
-    return _Misfit(x, _HIDDEN * np.sqrt(excess * share * points / 2))
+    seen = np.sqrt(excess * share)
+    # No shape is further off than the largest share, unless the residual shows as much.
+    most = np.maximum(HIDDEN_MISFIT * seen, MOST_MISFIT * signal)
+    return _Misfit(x, np.minimum(_HIDDEN * seen, most) * np.sqrt(points / 2))
 
 
 def _without_marginal_bands(problem: Problem, root: Array) -> Array:
@@ -114,7 +143,7 @@ def _without_marginal_bands(problem: Problem, root: Array) -> Array:
     chances = 1 / (1 + (np.minimum(theta[places] ** 2 / variances, 1e6) / _MARGINAL**2) ** 2)
     shifts = covariances * (theta[places] / variances * np.sqrt(chances) / 2)
     # That a band may itself be absent is said by its standard error, and by a note.
-    for column, band in enumerate(b for place in places for b in _bands_of(problem, place)):
+    for column, band in enumerate(b for place in places for b in _bands_of(problem, int(place))):
         shifts[band, column] = 0.0
     return np.asarray(shifts)
 

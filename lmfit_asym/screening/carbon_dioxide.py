@@ -8,7 +8,7 @@ from ..arrays import Array, Mask
 # molecule goes as d exp(-(d / reach)²); these are the reaches of P and R at room temperature.
 _EXTENT, _MARGIN, _ORIGIN = (2295.0, 2390.0), 15.0, 2349.2
 _REACHES = np.array([-22.0, 16.0])
-# The two branches must take up this share of what a quartic leaves, and reach this share of the span.
+# The two branches must take up this share of what a quartic leaves, and reach that of the span.
 _EXPLAINED, _LEAST = 0.7, 0.003
 
 

@@ -22,7 +22,7 @@ _FAINTEST_RAY = 0.02
 
 
 def point_noise(y: Array) -> float:
-    """The typical standard deviation, from points two apart, which resampling leaves independent."""
+    """The typical standard deviation, from points two apart, as resampling ties neighbours."""
     return float(MAD_TO_DEVIATION * np.median(np.abs(y[4:] - 2 * y[2:-2] + y[:-4])) / np.sqrt(6))
 
 

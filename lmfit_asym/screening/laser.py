@@ -55,8 +55,8 @@ class _Floor:
     def opening(self, start: int, way: int, surely_dark: bool = False) -> int | None:
         """Where the light has fully come back, going from a dark point; None if it does not leap.
 
-        Far beyond the edge a twentieth of the rise must be left, unless the stretch before it is
-        `surely_dark` or holds a laser line.
+        No sharp peak may stand on the edge, and a twentieth of the rise must be left far beyond it,
+        unless the stretch before it is `surely_dark` or holds a laser line.
         """
         level, smooth = (values[start::way] for values in (self.level, self.smooth))
         dark = np.minimum.accumulate(level)
@@ -77,7 +77,9 @@ class _Floor:
         laser = np.max(smooth[: foot + 1] - level[: foot + 1]) > _CLEAR * self.noise + rise / 50
         least = self.noise + (0 if surely_dark or laser else rise / 20)
         lit = level[top : top + level.size // 4].min() - base > least
-        no_line = smooth[foot : top + self.line // 2].max() - base < 4 * rise
+        no_line = (
+            surely_dark or laser or smooth[foot : top + self.line // 2].max() < base + 4 * rise
+        )
         if not (
             no_line and rise > 4 * self.noise and foot > 0.7 * width and sudden and stays and lit
         ):

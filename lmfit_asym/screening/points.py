@@ -71,7 +71,8 @@ def screen(
         "carbon_dioxide": carbon_dioxide if known else None,
         "spike": spikes_in if spikes else None,
     }
-    used, left_out = np.ones(x.size, dtype=bool), []
+    used = np.ones(x.size, dtype=bool)
+    left_out: list[LeftOut] = []
     for reason, finder in finders.items():
         # A laser line in the dark is what tells a weak edge from a band.
         lasers = [run.x for run in left_out if run.reason == "laser" and reason == "filter_edge"]

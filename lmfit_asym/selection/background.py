@@ -104,7 +104,7 @@ def _even_knots(look: FirstLook, spacing: float) -> Array:
 
 
 def _with_wing_knots(look: FirstLook, knots: Array) -> Array:
-    """With the first and the last interval halved up to three times, for a wing that rises there."""
+    """With each outermost interval halved up to three times, for a wing that rises there."""
     if knots.size < 3:
         return knots
     for end, inner in ((knots[0], knots[1]), (knots[-1], knots[-2])):

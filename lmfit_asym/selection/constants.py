@@ -77,8 +77,3 @@ SMOOTHING, SMOOTHING_POWER = 0.078, 0.3
 #: A line replaces the spline unless that raises the objective by more than this: the first where
 #: the shapes fit exactly, and the second at `MOST_MISFIT`, where a spline gains by mending tails.
 CURVE_PRICES = (6.0, 60.0)
-import os
-
-for k in list(globals()):
-    if k.isupper() and k in os.environ:
-        globals()[k] = eval(os.environ[k])

@@ -20,7 +20,7 @@ def descend(fit: Fit, tolerance: float, steps: int = _MOST_STEPS) -> Fit:
         bands, (matrix, descent, _, powers) = fit.bands, fit.equations
         reach = np.tile(_LONGEST_STEP, (len(bands), 1))
         reach[:, CENTER] *= bands.hwhms
-        # A step is damped by how much it changes its band, so weak bands move as far as strong ones.
+        # A step is damped by how much it changes its band, so weak bands move like strong ones.
         scales = (powers * bands.heights**2 + 10)[:, None] / (2 * reach) ** 2
         scales[:, HEIGHT] = powers / 10
         low, high = (

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from . import constants
 from .bands import CENTER, HEIGHT, LOG_HWHM, Bands
 from .descent import descend
@@ -162,7 +162,7 @@ def _drifts(looks: list[FirstLook], patterns: Array, request: Request) -> Array:
     return np.array([np.interp(x, nodes, np.repeat(row[order], 2)) for row in offsets])
 
 
-def _has_peak_at(look: FirstLook, places: Array, within: Array) -> Array:
+def _has_peak_at(look: FirstLook, places: Array, within: Array) -> Mask:
     return np.asarray((np.abs(look.peaks.centers - places[:, None]) < within[:, None]).any(axis=1))
 
 

@@ -36,7 +36,7 @@ def surpluses(fit: Fit, prices: Prices) -> Array:
 
 
 def not_worth_their_price(fit: Fit, prices: Prices) -> Mask:
-    """The bands to drop now. Of close neighbours only the weakest goes, as the rest may then gain."""
+    """The bands to drop now. Of close neighbours only the weakest goes, as that helps the rest."""
     bands, surplus = fit.bands, surpluses(fit, prices)
     faint = np.abs(bands.heights) < constants.FAINTEST * fit.objective.look.tallest
     hump = bands.values[:, LOG_HWHM] >= bands.upper[:, LOG_HWHM]
@@ -81,7 +81,8 @@ def candidates(fit: Fit, request: Request, signs: Sequence[float]) -> Bands:
 
 def worth_adding(fit: Fit, offered: Bands, prices: Prices, most: int | None = None) -> Bands:
     """Up to `most` of the `offered` bands, with heights to start from, by forward selection."""
-    chosen, heights = [], []
+    chosen: list[int] = []
+    heights = []
     if len(offered):
         products, scores, powers = fit.novelty(offered)
         costs = _PROMISE * prices(offered) + fit.objective.prior.costs(offered)

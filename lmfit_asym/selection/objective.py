@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.linalg import lapack
 
 from ..arrays import Array, Indices, Mask
@@ -25,6 +26,8 @@ from .misfit import Misfit
 # The axis is cut into tiles of this many points, and a band has partials only on the tiles within
 # this many half widths. The time then grows with the points, and not with points times bands.
 _TILE, _REACH = 128, 40.0
+# The tails of the other bands are worked out at these places across a tile, and interpolated.
+_NODES = chebyshev.chebpts1(6)
 
 
 class Objective:
@@ -46,6 +49,15 @@ class Objective:
         self.pull = self.targets @ self.penalty_rows @ self.whitener
         self.tiles = np.pad(look.x, (0, -look.x.size % _TILE), mode="edge").reshape(-1, _TILE)
         self.tile_weights, self.tile_smoother = self.tiled(self.weights), self.tiled(self.smoother)
+        middles, self._lengths = (
+            self.tiles[:, [0, -1]].mean(axis=1)[:, None],
+            np.ptp(self.tiles, axis=1)[:, None],
+        )
+        self._nodes = middles + self._lengths / 2 * _NODES
+        across = chebyshev.chebvander(
+            2 * (self.tiles - middles) / (self._lengths + 1e-300), _NODES.size - 1
+        )
+        self._from_nodes = across @ np.linalg.inv(chebyshev.chebvander(_NODES, _NODES.size - 1))
 
     def with_share(self, share: float) -> "Objective":
         return Objective(self.look, replace(self.misfit, share=share), self.background, self.prior)
@@ -57,10 +69,17 @@ class Objective:
 
     def partials(self, values: Array) -> tuple[Indices, Indices, Array]:
         """For each pair of a tile and a band near it: the tile, the band and the partials there."""
-        centers, reach = values[:, CENTER], _REACH * np.exp(values[:, LOG_HWHM])
+        centers = values[:, CENTER]
+        reach = np.maximum(_REACH * np.exp(values[:, LOG_HWHM]), self._lengths / 2)
         near = (self.tiles[:, :1] < centers + reach) & (self.tiles[:, -1:] > centers - reach)
         tiles, bands = np.nonzero(near)
         return tiles, bands, band_partials(self.tiles[tiles], values[bands])
+
+    def far_tails(self, values: Array, tiles: Indices, bands: Indices) -> Array:
+        """On each tile, the sum of the bands that are not among these near pairs."""
+        each = tails(self._nodes.ravel(), values).reshape(len(values), *self._nodes.shape)
+        each[bands, tiles] = 0.0
+        return np.asarray(np.einsum("tpn,tn->tp", self._from_nodes, each.sum(axis=0)))
 
 
 class NormalEquations(NamedTuple):
@@ -80,16 +99,13 @@ class Fit:
 
     def __init__(self, objective: Objective, bands: Bands) -> None:
         self.objective, self.bands = objective, bands
-        look, tiles = objective.look, objective.tiles
         self._tiles, self._bands, self._partials = objective.partials(bands.values)
-        curves = tails(tiles.ravel(), bands.values).reshape(len(bands), *tiles.shape)
-        curves[self._bands, self._tiles] = (
-            self._partials[:, HEIGHT] * bands.heights[self._bands, None]
-        )
+        self._near = self._partials[:, HEIGHT] * bands.heights[self._bands, None]
         self._partials *= objective.tile_weights[self._tiles, None]
-        #: Each band's curve: (bands, points).
-        self.curves = curves.reshape(len(bands), tiles.size)[:, : look.x.size]
-        left = objective.weights * (look.y - self.curves.sum(axis=0))
+        total, y = objective.far_tails(bands.values, self._tiles, self._bands), objective.look.y
+        tiles, firsts = np.unique(self._tiles, return_index=True)
+        total[tiles] += np.add.reduceat(self._near, firsts)
+        left = objective.weights * (y - total.ravel()[: y.size])
         amounts = left @ objective.smoother + objective.pull
         self._coefficients = objective.whitener @ amounts
         #: Data minus fit, times the weights.
@@ -101,6 +117,14 @@ class Fit:
             + self.misses @ self.misses
             + objective.prior.costs(bands).sum()
         )
+
+    @cached_property
+    def curves(self) -> Array:
+        """Each band's curve: (bands, points)."""
+        tiles, count = self.objective.tiles, len(self.bands)
+        curves = tails(tiles.ravel(), self.bands.values).reshape(count, *tiles.shape)
+        curves[self._bands, self._tiles] = self._near
+        return curves.reshape(count, tiles.size)[:, : self.residual.size]
 
     @property
     def baseline(self) -> Array:
@@ -156,7 +180,7 @@ class Fit:
         matrix[held, held] *= 1e10
         factor, failed = lapack.dpotrf(matrix, lower=True)
         if failed or not matrix.size:
-            return np.linalg.inv(matrix)
+            return np.asarray(np.linalg.inv(matrix), dtype=np.float64)
         root = lapack.dtrtri(factor, lower=True)[0]
         return np.asarray(root.T @ root)
 

@@ -73,10 +73,18 @@ class Search:
         return fit.cost + float(self.prices(fit.bands).sum())
 
     def admissible(self, bands: Bands, present: Bands) -> Mask:
-        """A named band is not split: another line must lie beside it, or be far narrower."""
+        """Which of `bands` neither split a named one nor stand upright in a deep dip.
+
+        Another line must lie beside a named band, or be far narrower.
+        """
         named = present[present.named]
         inside = np.abs(bands.centers[:, None] - named.centers) < 1.5 * named.hwhms
-        return bands.named | ~(inside & (3 * bands.hwhms[:, None] > named.hwhms)).any(axis=1)
+        splits = (inside & (3 * bands.hwhms[:, None] > named.hwhms)).any(axis=1)
+        look = self.look
+        in_dip = (
+            np.interp(bands.centers, look.x, look.depths) > constants.CONTRARY_HEIGHT * look.tallest
+        )
+        return bands.named | ~(splits | (in_dip & (bands.signs == look.sign)))
 
     def pruned(self, fit: Fit) -> Fit:
         """The nearest minimum in which every band earns its price."""

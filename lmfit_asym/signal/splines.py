@@ -35,6 +35,6 @@ def curvatures(knots: Array) -> Array:
 
 
 def knot_weights(knots: Array, x: Array, weights: Array | None) -> Array:
-    """The weight of a residual over each knot's stretch, if all points had the mean square weight."""
+    """The weight of a residual over each knot's stretch, were all its weights their rms."""
     total = x.size if weights is None else float(weights @ weights)
     return np.sqrt(total * np.gradient(knots) / (np.ptp(x) or np.ptp(knots)))

@@ -71,7 +71,8 @@ def test_baselines_on_an_axis_far_from_zero(baseline, count):
     [
         ("ptfe_wasatch785XS.csv", (690, 775), 1),
         ("acetone_wasatch785XS.csv", (1675, 1740), 1),
-        ("polystyrene_horiba633.txt", (960, 1060), 2),
+        # 1001 and 1032, and the shoulder at 989 that this resolution shows.
+        ("polystyrene_horiba633.txt", (960, 1060), 3),
     ],
 )
 def test_measured_bands_are_counted(data_dir, name, span, count):

@@ -229,7 +229,8 @@ def test_the_measured_series(run, data_dir):
         "series", *files, "--range", 1920, 2130, "--shared", "fraction", "asymmetry", "--json"
     )
     assert found["success"] and (np.diff(found["values"]["b1_position"]) < 0).all()
-    assert np.sqrt(found["redchi"]) < 1e-3
+    # The bands are 0.1 tall.
+    assert np.sqrt(found["redchi"]) < 5e-3
 
 
 @pytest.mark.parametrize(

@@ -244,7 +244,7 @@ def test_a_fit_that_fails_loses_no_work(editor, monkeypatch, failure):
 
     editor.do("set", name="b1", values={"position": 402})
     with monkeypatch.context() as patch:
-        patch.setattr("lmfit_asym.notebook.source.fit_model", fail)
+        patch.setattr("lmfit_asym.notebook.fits.fit_model", fail)
         assert editor.refused("fit") in ("ZeroDivisionError: boom.", "Interrupted.")
     assert editor.scene["bands"][0]["position"] == approx(402)
     editor.do("fit")

@@ -17,6 +17,7 @@ X = np.linspace(900, 1100, 301)
 QUANTITIES = ("position", "height", "fwhm", "area", "area_percent", "mean", "k_as")
 COLUMNS = ["spectrum", "band", "shape"]
 COLUMNS += [name + end for name in QUANTITIES for end in ("", "_stderr")] + ["flags"]
+COLUMNS += [f"{name}_syserr" for name in QUANTITIES[:4]]
 
 
 def noisy(model, params, seed=0, level=0.02):
@@ -140,7 +141,10 @@ def test_units_and_coordinates_reach_the_table(tmp_path):
         "coordinates": {"area": 3.0},
     }
     table = band_table(fitted(spectrum=described))
-    assert table.columns == [*COLUMNS, "area_"] and table["area_"].tolist() == [3, 3]
+    assert table.columns == [*COLUMNS[:-4], "area_", *COLUMNS[-4:]] and table["area_"].tolist() == [
+        3,
+        3,
+    ]
     assert table["spectrum"].tolist() == ["spot", "spot"]
     assert (table.units["fwhm_stderr"], table.units["area"]) == ("cm-1", "counts*cm-1")
     assert "counts*cm-1" in str(table) and "counts*cm-1" in table._repr_html_()

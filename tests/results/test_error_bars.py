@@ -85,7 +85,7 @@ def test_estimated_weights_reach_the_poisson_maximum_likelihood_despite_zeros():
     assert (counts == 0).sum() > 50 and np.all(np.abs(found - best) < 0.2 * errors(result))
 
 
-def test_a_wrong_shape_is_noted_and_its_errors_do_not_shrink():
+def test_a_wrong_shape_is_noted_and_its_error_is_a_systematic_one():
     data = CURVE + np.random.default_rng(0).normal(0, 5, X.size)
     with pytest.warns(la.FitWarning, match="misfits"):
         plain, auto = (
@@ -93,7 +93,8 @@ def test_a_wrong_shape_is_noted_and_its_errors_do_not_shrink():
             for noise in ("uniform", "auto")
         )
     assert "misfit" in codes(auto) and abs(auto.noise.misfit_at) < 15
-    assert 0.7 < auto.params["center"].stderr / plain.params["center"].stderr < 2
+    lmfits = plain.params["center"].stderr
+    assert auto.params["center"].stderr < lmfits < la.band_table(auto)["position_syserr"][0]
 
 
 @pytest.mark.parametrize("method", ["covariance", "profile", "bootstrap"])

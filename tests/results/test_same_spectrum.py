@@ -68,6 +68,9 @@ def assert_same_rows(found, expected, error_tolerance):
                 assert row[name] == value, name
             elif name.endswith("_stderr"):
                 assert row[name] == pytest.approx(value, rel=error_tolerance, abs=1e-9), name
+            elif name.endswith("_syserr"):
+                least = 0.02 * (single[name.replace("_syserr", "_stderr")] or 0)
+                assert row[name] == pytest.approx(value, rel=0.05, abs=least + 1e-9), name
             else:
                 margin = 0.02 * (single[f"{name}_stderr"] or 0)
                 assert row[name] == pytest.approx(value, rel=1e-7, abs=margin), name

@@ -32,9 +32,11 @@ def test_a_sound_spectrum_keeps_every_point(seed, start):
 @pytest.mark.parametrize("wing", [0, 30_000])
 def test_laser_line_and_filter_edge(wing):
     light = (SAMPLE + wing * np.exp(-np.abs(X) / 50)) * expit((X - 110) / 5)
-    found = runs(counts(light + 40_000 * np.exp(-((X / 5) ** 2))))
+    y = counts(light + 40_000 * np.exp(-((X / 5) ** 2)))
+    found = runs(y, unit="cm-1")
     assert found.keys() == {"laser", "filter_edge"}
     assert found["laser"][1] > 12 and 125 < found["filter_edge"][1] < 200
+    assert runs(y, 3 * X + 7) == {"filter_edge": (3 * X[0] + 7, 3 * found["filter_edge"][1] + 7)}
 
 
 def test_a_band_at_zero_on_another_kind_of_axis_is_no_laser():
@@ -44,7 +46,7 @@ def test_a_band_at_zero_on_another_kind_of_axis_is_no_laser():
 
 def test_a_wanted_position_is_kept():
     y = counts(SAMPLE + lorentzian(20_000, 0, 8))
-    assert "laser" in runs(y) and "laser" not in runs(y, wanted=[0.0])
+    assert "laser" in runs(y, unit="cm-1") and not runs(y, wanted=[0.0], unit="cm-1")
 
 
 def test_dead_and_noisy_ends():

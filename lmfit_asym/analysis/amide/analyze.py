@@ -10,6 +10,7 @@ from ...errors import InputError
 from ...notes import Note, merged, warn_of
 from ...problem.sources import unwrap
 from ...signal.smooth_derivatives import SmoothDerivatives
+from ...threads import on_one_thread
 from .assignment import AMIDE_ASSIGNMENT, Assignment
 from .calibration import CLASSES
 from .decomposition import Decomposer
@@ -42,6 +43,7 @@ _POOR_FIT, _DISAGREEMENT = 0.01, 3.0
 _LOST_BAND = 10.0
 
 
+@on_one_thread
 def analyze_amide(
     data: Any,
     *,

@@ -20,6 +20,7 @@ from ...results.error_bars import first_weighing, is_auto, residual_of
 from ...results.fit_result import FitResult, check_method
 from ...results.objective import Objective
 from ...signal.derivatives import derivative_matrix
+from ...threads import on_one_thread
 from .problem import CoFitData, CoFitProblem
 
 
@@ -245,6 +246,7 @@ class CoFitResult(FitResult):
         self.userfcn = self.objective
 
 
+@on_one_thread
 def cofit(
     model: Model,
     data: Any,

@@ -12,6 +12,7 @@ from ...arrays import Array, as_floats
 from ...errors import FitWarning, InputError
 from ...plotting.cofit import plot_weight_scan
 from ...tables import Table, Tabular
+from ...threads import on_one_thread
 from .fit import CoFitResult, cofit
 
 # The recommended weight wins this share of the possible fall in SD_der...
@@ -68,6 +69,7 @@ class WeightScan(Tabular):
         return plot_weight_scan(self)
 
 
+@on_one_thread
 def scan_cofit_weight(
     model: Model,
     data: Any,

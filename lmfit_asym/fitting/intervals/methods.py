@@ -12,6 +12,7 @@ from ...models.catalog import one_of
 from ...noise import noise_option
 from ...notes import Note, warn_of
 from ...results.error_notes import noise_notes
+from ...threads import on_one_thread
 from .bootstrap import bootstrap
 from .interval import End, Evidence, Interval, Intervals, interval_between
 from .profile import Profile
@@ -25,6 +26,7 @@ _NEED_A_PROFILE = ("loose_fit", "lorentzian_limit", "dynamics")
 _NEGLIGIBLE = 0.1
 
 
+@on_one_thread
 def confidence_intervals(
     result: Any,
     names: str | Iterable[str] | Mapping[str, str] | None = None,

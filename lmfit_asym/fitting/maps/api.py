@@ -16,6 +16,7 @@ from ...problem.inputs import checked_ranges, select_points
 from ...problem.priors import checked_priors
 from ...problem.sources import Description, unwrap
 from ...results.error_bars import is_auto
+from ...threads import on_one_thread
 from .engines import check_engine
 from .fitter import Job
 from .result import MapResult
@@ -25,6 +26,7 @@ from .screening import Screening, as_window
 from .source import Source, as_stored
 
 
+@on_one_thread
 def fit_map(
     model: Model,
     spectra: Any,

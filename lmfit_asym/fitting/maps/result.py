@@ -219,8 +219,8 @@ class MapResult(Tabular):
         ]
         return [
             Estimates(
-                self.model, self.init_params, self._job.screening.x, values, errors, lambda: self._syserr,
-                failed=outcome.status == Status.FAILED, on_bound=on_bound,
+                self.model, self.init_params, self._job.screening.x, values, errors,
+                lambda: self._syserr, failed=outcome.status == Status.FAILED, on_bound=on_bound,
                 undetermined=undetermined, error_drift=outcome.drift, findings=found,
                 correlations=correlations,
             )

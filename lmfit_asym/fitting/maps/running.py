@@ -9,6 +9,7 @@ import numpy as np
 
 from ...notes import Note
 from ...progress import progress_bar
+from ...threads import on_one_thread
 from .engines import choose_engine
 from .fitter import Fitter, Job, Outcome
 from .map_model import MapModel
@@ -31,6 +32,7 @@ class Store(Protocol):
         """Keep the arrays of a chunk that `load` has been asked for."""
 
 
+@on_one_thread
 def prepared_fitter(job: Job, source: Source) -> tuple[Fitter, list[Note]]:
     """One whose job has its engine, start widths and noise; and notes on the engine."""
     model = MapModel(job.model, job.params, job.screening.x, job.priors)
@@ -38,6 +40,7 @@ def prepared_fitter(job: Job, source: Source) -> tuple[Fitter, list[Note]]:
     return settled(Fitter(replace(job, engine=engine), model), source), notes
 
 
+@on_one_thread
 def run_map(
     fitter: Fitter,
     source: Source,

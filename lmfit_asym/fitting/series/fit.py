@@ -21,6 +21,7 @@ from ...problem.sources import Description, unwrap
 from ...results.error_bars import first_weighing, is_auto, set_covariance
 from ...results.fit_result import check_method
 from ...results.objective import Objective
+from ...threads import on_one_thread
 from .constraints import constrainable_names, constrained_layout, refuse_new_constraints
 from .layout import Layout
 from .members import (
@@ -202,6 +203,7 @@ def _given(members: list[Any], params: Parameters | Sequence[Parameters]) -> lis
     return [copies[key] for key in keys]
 
 
+@on_one_thread
 def fit_series(
     model: Model | Sequence[Model],
     spectra: Any,

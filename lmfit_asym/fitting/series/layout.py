@@ -189,7 +189,7 @@ class Layout:
         return groups
 
     def priors_of(self, spectrum: int) -> Priors:
-        """A spectrum's priors. One on what all spectra share is divided among them, to count once."""
+        """A spectrum's priors. One on a shared value is divided among all, to count once."""
         own = self.members[spectrum].priors
         pairs = {
             name: (mean, sd * self._users.get(name, 1) ** 0.5) for name, (mean, sd) in own.items()

@@ -214,7 +214,7 @@ class SeriesResult(Tabular):
             self.error_factor = float(np.sqrt(ratios.max(initial=1.0)))
 
     def warn(self) -> None:
-        warn_of(self.notes, stacklevel=3)
+        warn_of(self.notes)
 
     def _tabulate(self) -> None:
         self.values: dict[str, Array] = {}

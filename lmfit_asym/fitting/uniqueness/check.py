@@ -14,6 +14,7 @@ from ...results.error_model import FitNoise
 from ...solvers.least_squares import Solution
 from ...solvers.sampling import Seed, generator
 from ...solvers.search_settings import ProgressLine
+from ...threads import on_one_thread
 from ..search.global_search import search_on
 from ..search.landscape import Landscape
 from ..search.method import problem_behind, sums_squares
@@ -22,6 +23,7 @@ from .comparison import POLISH_STEPS, distinct_minima
 from .result import Minimum, Span, Uniqueness
 
 
+@on_one_thread
 def check_uniqueness(
     result: Any, starts: int = 20, seed: Seed = None, *, noise: Any = None, progress: bool = False
 ) -> Uniqueness:

@@ -18,7 +18,7 @@ from ...problem.bands import is_generated, powers_of, shape_of
 from ...problem.constraints import CONSTRAINABLE, without_constraints
 from ...problem.expressions import renamed as with_names
 from ...problem.inputs import checked_ranges
-from ...problem.priors import Priors
+from ...problem.priors import priors_of
 from ...problem.problem import axis_name
 from ...problem.terms import summands
 from ..arithmetic import check_arithmetic, is_plain_name
@@ -63,7 +63,7 @@ def recipe_from_result(
         weights=weights,
         method=result.method,
         seed=seed if isinstance(seed, int) else None,
-        priors=getattr(result, "priors", Priors()).for_other_weights(),
+        priors=priors_of(result).for_other_weights(),
         misfit=misfit,
     )
     if isinstance(result, CoFitResult):

@@ -52,7 +52,9 @@ def fit_as_set(recipe: Recipe, model: Model, params: Parameters, spectrum: Spect
         result = fit(model, spectrum, params, **options)
     if recipe.misfit is not None:
         result.misfit = recipe.misfit
-        result.weighting = "given" if recipe.error_column is not None else recipe.weights
+        result.weighting = (
+            "given" if recipe.error_column is not None else "auto" if recipe.weights else None
+        )
     return result
 
 

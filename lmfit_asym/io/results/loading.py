@@ -122,7 +122,7 @@ def _check_agreement(path: PathLike, result: Any, saved: float, used_funcdefs: b
     text = f"The file or the model's formula has changed: {change}. Fit again."
     note = Note(text, "changed_since_saved", "warning")
     result.notes = merged([note, *result.notes])
-    warn_of([note], stacklevel=3)
+    warn_of([note])
 
 
 def _array(values: Any) -> Array | None:

@@ -14,7 +14,7 @@ from ...fitting.cofit import CoFitResult
 from ...fitting.cofit.problem import CoFitData
 from ...fitting.maps import MapResult
 from ...fitting.series import SeriesResult
-from ...problem.priors import Priors
+from ...problem.priors import priors_of
 from ...problem.propagation import covariance_of
 from ...results.refitting import problem_of
 from ...writing import PathLike, write_text
@@ -99,7 +99,7 @@ def _single(result: ModelResult) -> dict[str, Any]:
         "model": describe_model(result.model),
         "params": describe_parameters(result.params),
         "start": describe_parameters(result.init_params),
-        "priors": describe_priors(getattr(result, "priors", Priors())),
+        "priors": describe_priors(priors_of(result)),
         "var_names": result.var_names,
         "undetermined": getattr(result, "undetermined", []),
         "covariance": covariance_of(result),

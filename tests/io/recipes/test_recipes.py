@@ -87,7 +87,7 @@ def test_a_written_recipe_starts_at_the_fit(tmp_path, extra):
     ("text", "message"),
     [
         ("", "needs from 1 to 1000 bands"),
-        ("version = 3\n[bands.a]", "format version 3.*update"),
+        ("version = 4\n[bands.a]", "format version 4.*update"),
         ("rnage = [1, 2]\n[bands.a]", "unknown key rnage; did you mean 'range'"),
         ("range = [1]\n[bands.a]", "range: .*two numbers"),
         ('method = "random"\n[bands.a]', "method: unknown fitting method"),

@@ -286,7 +286,7 @@ def test_noise_notes_units_and_held_quantities_are_kept(tmp_path, kind):
     assert_same(again, result, rel=1e-2)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("kind", ["fit", "cofit", "series"])
 def test_a_stored_file_keeps_its_numbers(kind, version):
     path = FIXTURES.with_name(f"version_{version}") / f"{kind}.json"
@@ -295,7 +295,10 @@ def test_a_stored_file_keeps_its_numbers(kind, version):
     if version == 1:
         assert (found.noise_mode, found.notes) == ("uniform", stored["outcome"]["notes"])
     else:
-        assert (found.noise_mode, found.noise.to_dict()) == ("auto", stored["noise"])
+        assert (found.noise_mode, found.noise.to_dict()) == (
+            "auto",
+            {"misfit_share": 0} | stored["noise"],
+        )
         assert [n.code for n in found.notes] == [n["code"] for n in stored["outcome"]["notes"]]
         assert (found.description.x_unit, found.exclude) == ("cm-1", [(10, 12)])
     if kind == "series":
