@@ -92,7 +92,7 @@ def generate(seed: int, bands: int = 15, points: int = 2000) -> Generated:
 
 
 def ours(x: Array, y: Array) -> dict[str, Array]:
-    names = ("position", "height", "fwhm", "area", "area_stderr")
+    names = ("position", "height", "fwhm", "area", "area_stderr", "area_syserr")
     try:
         with warnings.catch_warnings(action="ignore"):
             result = la.auto_fit(y, x=x, progress=False)
@@ -114,7 +114,8 @@ def peer(x: Array, y: Array) -> dict[str, Array]:
     tops = find_peaks(flat, height=5 * noise, prominence=5 * noise)[0]
     fwhms = peak_widths(flat, tops)[0] * np.gradient(x)[tops]
     found = {"position": x[tops], "height": flat[tops], "fwhm": fwhms, "background": y - flat}
-    return found | {"area": 1.3 * flat[tops] * fwhms, "area_stderr": np.zeros(tops.size)}
+    errors = dict.fromkeys(("area_stderr", "area_syserr"), np.zeros(tops.size))
+    return found | errors | {"area": 1.3 * flat[tops] * fwhms}
 
 
 METHODS = {"auto_fit": ours, "arPLS, find_peaks": peer}
@@ -182,14 +183,14 @@ def generated(spectra: int) -> None:
 
 
 def speed() -> None:
-    for bands, points, repeats in ((30, 2000, 5), (300, 20_000, 1)):
+    for bands, points, repeats in ((40, 7000, 5), (80, 14_000, 3), (160, 28_000, 1)):
         for method, run in METHODS.items():
             seconds, counts = [], []
             for seed in range(repeats):
                 made = generate(seed, bands, points)
-                start = time.process_time()
+                start = time.perf_counter()
                 counts.append(run(made.x, made.y)["position"].size)
-                seconds.append(time.process_time() - start)
+                seconds.append(time.perf_counter() - start)
             took = f"{np.median(seconds):.2f} s, {counts} bands"
             print(f"{bands} bands, {points} points, {method}: {took}")
     tracemalloc.start()

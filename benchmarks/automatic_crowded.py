@@ -76,6 +76,7 @@ def generate(seed: int, points: int = 1500) -> Crowded:
 
 def scores(method: str, seeds: Sequence[int]) -> dict[str, float]:
     found, false, errors, covered, worst = [], 0, [], [], []
+    over_both = []
     for made in map(generate, seeds):
         with warnings.catch_warnings(action="ignore"):
             own = METHODS[method](made.x, made.y)
@@ -91,12 +92,17 @@ def scores(method: str, seeds: Sequence[int]) -> dict[str, float]:
         misses = np.abs(own["area"][columns] - made.areas[rows])
         errors += list(misses / made.areas[rows])
         covered += list(misses <= 1.96 * own["area_stderr"][columns])
+        both = np.hypot(own["area_stderr"], own["area_syserr"])[columns]
+        over_both += list(misses / np.maximum(both, 1e-300))
         worst.append(np.nanmax(np.abs(own["background"] - made.background)) / made.tallest)
     return {
         "found": float(np.mean(found)),
         "false per spectrum": false / len(seeds),
         "median area error": float(np.median(errors)),
         "area coverage": float(np.mean(covered)),
+        "coverage of both errors": float(np.mean(np.less(over_both, 1.96))),
+        # Half of all normal errors lie within 0.6745 standard deviations.
+        "their size over the right one": float(0.6745 / np.median(over_both)),
         "worst error of the background": float(np.mean(worst)),
     }
 

@@ -11,6 +11,8 @@ _FLAT, _CLEAR = 0.005, 8.0
 # An opaque top is level to this share of the span, over this share of its width at half height
 # and this many points. A Gaussian has 0.43, and two of them side by side about 0.7 at most.
 _UNEVEN, _PLATEAU, _FEWEST_POINTS = 0.12, 0.75, 20
+# A top that no other matches in height must be level over this share.
+_LONE_PLATEAU = 0.85
 # Or its noise is this share of the span, and this many times that of its flanks. The shot noise of
 # counts gives three times at most.
 _RAGGED, _LOUDER = 0.04, 8.0
@@ -40,21 +42,21 @@ def opaque_tops(y: Array) -> Mask:
 
 
 def _plateaus(y: Array) -> Mask:
-    """One top must be far flatter than a pair of bands can be, and another must end as high.
+    """All that reaches as high as a top which is far flatter than a pair of bands can be.
 
     A level from which dips hang is like that too, but it reaches an end of the range.
     """
     high, half = (y > y.max() - share * np.ptp(y) for share in (_UNEVEN, 0.5))
     ends = max(np.median(y[:5]), np.median(y[-5:]))
-    opaque, count, flat = np.zeros(y.size, dtype=bool), 0, False
+    opaque, count, flat = np.zeros(y.size, dtype=bool), 0, 0.0
     if high.mean() > 1 / 3 or ends > y.max() - 2 * _UNEVEN * np.ptp(y):
         return opaque
     for start, stop in runs(half):
         if own := list(runs(high[start:stop])):
             opaque[start + own[0][0] : start + own[-1][1]], count = True, count + 1
             longest = max(last - first for first, last in own)
-            flat |= longest > max(_PLATEAU * (stop - start), _FEWEST_POINTS)
-    return opaque & (flat and count > 1)
+            flat = max(flat, longest / (stop - start) * (longest > _FEWEST_POINTS))
+    return opaque & (flat > (_PLATEAU if count > 1 else _LONE_PLATEAU))
 
 
 def _ragged_tops(y: Array) -> Mask:

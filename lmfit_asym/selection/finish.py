@@ -64,6 +64,7 @@ def _with_hidden_bands(search: Search, fit: Fit) -> Fit:
     if not len(added):
         return fit
     more = search.pruned(Fit(wary.objective, wary.bands + added))
-    if search.total(more) >= search.total(wary):
+    # This second look would also find the slit's own structure, so it must gain a price more.
+    if search.total(more) > search.total(wary) - constants.BAND_PRICE:
         return fit
     return descend(Fit(search.updated(more, final=True), more.bands), ROUGH)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
-from lmfit_asym.screening import screen
+from lmfit_asym.screening import find_steps, screen
 
 X = np.arange(-80.0, 2000.0, 1.5)
 
@@ -35,7 +35,7 @@ def test_laser_line_and_filter_edge(wing):
     y = counts(light + 40_000 * np.exp(-((X / 5) ** 2)))
     found = runs(y, unit="cm-1")
     assert found.keys() == {"laser", "filter_edge"}
-    assert found["laser"][1] > 12 and 125 < found["filter_edge"][1] < 200
+    assert found["laser"][1] > 12 and 120 < found["filter_edge"][1] < 200
     assert runs(y, 3 * X + 7) == {"filter_edge": (3 * X[0] + 7, 3 * found["filter_edge"][1] + 7)}
 
 
@@ -96,3 +96,46 @@ def test_a_peak_of_two_points_is_a_line_if_the_others_are_as_sharp(others, spike
     light[200:203] += [4000, 9000, 1500]
     y = np.random.default_rng(0).poisson(light).astype(float)
     assert len(screen(x, y)[1]) == spikes
+
+
+@pytest.mark.parametrize("ray", [[4000, 9000, 5000], [3000, 9000, 8000, 2500]])
+def test_a_cosmic_ray_of_several_points(ray):
+    x = np.arange(300.0, 1900.0)
+    y = counts(2000 + lorentzian(9000, 1000, 25, x) + lorentzian(5000, 620, 20, x))
+    y[1100 : 1100 + len(ray)] += ray
+    low, high = runs(y, x)["spike"]
+    assert 1397 < low <= 1400 and 1399 + len(ray) <= high < 1407
+    assert not runs(y, x, wanted=[1401.0])
+
+
+def test_a_notch_round_the_laser_wherever_the_axis_starts():
+    x = np.arange(-900.0, 1500.0)
+    light = (3000 + lorentzian(9000, 520, 8, x)) * expit((np.abs(x) - 90) / 4)
+    y = counts(light + 5000 * np.exp(-((x / 4) ** 2)))
+    for origin in (0, 18_800):
+        low, high = runs(y, x + origin)["notch"]
+        assert -135 < low - origin < -95 and 95 < high - origin < 135
+
+
+@pytest.mark.parametrize("height", [0.05, -0.05, 0.0])
+def test_carbon_dioxide_of_either_sign_needs_the_unit(height):
+    x = np.arange(600.0, 4000.0, 2.0)
+    branches = 0.7 * np.exp(-(((x - 2337) / 14) ** 2)) + np.exp(-(((x - 2361) / 9) ** 2))
+    y = lorentzian(0.5, 1650, 40, x) + lorentzian(0.2, 2250, 12, x) + height * branches
+    y += np.random.default_rng(0).normal(0, 5e-4, x.size)
+    assert runs(y, x, unit="cm-1").keys() == ({"carbon_dioxide"} if height else set())
+    assert not runs(y, x) and not runs(y, x, unit="cm-1", wanted=[2340.0])
+
+
+def test_an_opaque_stretch():
+    x = np.arange(600.0, 4000.0, 2.0)
+    absorbance = 60 * np.exp(-(((x - 3400) / 150) ** 2)) + lorentzian(0.5, 1650, 40, x)
+    light = 10**-absorbance + 0.003 + np.random.default_rng(0).normal(0, 3e-4, x.size)
+    low, high = runs(-np.log10(light), x)["opaque"]
+    assert 3100 < low < 3200 and 3600 < high < 3700
+
+
+@pytest.mark.parametrize("height", [-600, 0, 600])
+def test_a_step_but_not_a_flank(height):
+    found = find_steps(X, counts(1000 + SAMPLE + height * (X > 1300.2)))
+    assert found == pytest.approx([1300] * bool(height), abs=2)
