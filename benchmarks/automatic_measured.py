@@ -28,7 +28,7 @@ COLUMNS = ("position", "height", "fwhm", "area", "area_stderr", "flags")
 # Every infrared sample of the data folder, once.
 INFRARED = """
 protein/collagen_tissue_orange.csv protein/elp_peptide_GVGn1_WT.csv protein/papain_tuebingen.txt
-series/acetone_PtAl2O3_TPD/[012]50C.CSV formats/jasco/ftir_test.jws formats/jcamp/*/BRUKER1.JCM
+series/acetone_PtAl2O3_TPD/[012]50C.CSV formats/jasco/ftir_test.csv formats/jcamp/*/BRUKER1.JCM
 formats/jcamp/*/LABCALC.DX formats/jcamp/*/PE1800.DX formats/jcamp/*/SPECFILE.DX
 formats/jcamp/*/dupdec[12].jdx formats/jcamp/*/fixdec1.jdx formats/jcamp/*/fixinc1.jdx
 formats/jcamp/*/jtpolysd.jdx formats/jcamp/*/sqzdupd1.jdx formats/jcamp/*/xyinc1.jdx

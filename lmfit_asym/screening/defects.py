@@ -17,6 +17,9 @@ _SHOULDERS = 0.08
 # A ray is at most this many points wide at half its height. Its first and last points have this
 # share of its top, or else the narrowest line is this many times wider.
 _WIDEST_RAY, _LEAP, _NARROWER = 6, 0.25, 4.0
+# In that second case it is narrower than this, and shows nothing at these multiples of its width,
+# where a Lorentzian has 6 % of its height.
+_WIDEST_ROUND_RAY, _WINGS = 4.0, np.array([1.5, 2.0, 2.5])
 # Below this share of the span, the wiggles of a smoothed spectrum look the same.
 _FAINTEST_RAY = 0.02
 
@@ -62,6 +65,11 @@ def _wide_rays(y: Array) -> Mask:
         )
         leaps = stop - start >= 3 and inner > max(_LEAP * own[middle], 6 * outer)
         alone = lines.size > 1 and narrow.sum() <= lines.size and lines.min() > _NARROWER * width
+        beside, beyond = (
+            np.interp(top + width * np.r_[at, -at], np.arange(y.size), y).mean()
+            for at in (_WINGS, 3 * _WINGS)
+        )
+        alone &= width < _WIDEST_ROUND_RAY and beside - beyond < _FAINTEST_RAY * own[middle]
         if own[middle] > _FAINTEST_RAY * np.ptp(y) and (leaps or alone):
             rays[around][start - 1 : stop + 1] = True
     return rays

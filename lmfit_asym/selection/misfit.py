@@ -25,7 +25,7 @@ from .first_look import FirstLook
 _SHARES = np.geomspace(1e-4, constants.MOST_MISFIT, 24)
 # The estimate is the largest share whose deviance is within the first of the lowest. One stretch
 # adds at most the second.
-_ALLOWED_DEVIANCE, _MOST_DEVIANCE = 2.0, 8.0
+_ALLOWED_DEVIANCE, _MOST_DEVIANCE = 1.0, 8.0
 # The lower 30 % of the local mean squares of a fit's residual end at this share of the variance.
 _QUIET_SHARE = 0.6
 

@@ -139,3 +139,12 @@ def test_an_opaque_stretch():
 def test_a_step_but_not_a_flank(height):
     found = find_steps(X, counts(1000 + SAMPLE + height * (X > 1300.2)))
     assert found == pytest.approx([1300] * bool(height), abs=2)
+
+
+@pytest.mark.parametrize("points", [2.5, 4, 6])
+@pytest.mark.parametrize("height", [1500, 20_000])
+def test_a_sharp_line_among_broad_bands_is_no_ray(points, height):
+    x = np.arange(400.0, 2000.0, 2.0)
+    broad = 600 + lorentzian(4000, 1350, 160, x) + lorentzian(3500, 1590, 90, x)
+    for seed in range(5):
+        assert not runs(counts(broad + lorentzian(height, 520.3, 2 * points, x), seed), x)

@@ -310,6 +310,12 @@ def test_a_stored_file_keeps_its_numbers(kind, version):
         assert found.params[name].value == pytest.approx(entry["value"], rel=1e-12)
 
 
+def test_a_stored_map_keeps_its_priors():
+    found = load_result(FIXTURES.with_name("version_3") / "map.npz")
+    assert found.priors == {"b_fraction": (0.5, 0.1)}
+    assert found[1].params["a_center"].value == pytest.approx(40, abs=0.2)
+
+
 def test_a_stored_map_opens():
     found = load_result(FIXTURES.with_name("version_2") / "map.npz")
     assert found.values["center"] == pytest.approx([45, 47], abs=0.15)
