@@ -68,13 +68,7 @@ def generate(seed: int, bands: int = 15, points: int = 2000) -> Generated:
     positions = np.r_[positions, positions[paired] + gaps * rng.choice([-1, 1], pairs)]
     fwhms = np.r_[fwhms, partners]
 
-    stretches = max(1, points // 2000)
-    under = np.zeros(points)
-    for part in np.array_split(np.arange(points), stretches):
-        curve = background(rng, np.linspace(0, 1, part.size))
-        under[part] = curve
-    if stretches > 1:
-        under = np.convolve(np.pad(under, 600, "edge"), np.hanning(1201) / 600, "valid")
+    under = background(rng, np.linspace(0, 1, points))
     under = rng.uniform(200, 2000) * (1 + rng.uniform(1, 10) * under)
     heights = np.exp(rng.uniform(np.log(15), np.log(400), bands)) * np.sqrt(
         np.interp(positions, x, under)

@@ -19,7 +19,7 @@ from ..models.model_fit import fit
 from ..problem.parameters import copy_parameters, store_values
 from ..problem.priors import Priors, checked_priors
 from ..screening import without_steps
-from ..selection.constants import LEAST_MISFIT
+from ..selection.constants import LEAST_MISFIT, MOST_MISFIT, PRIOR_SCATTERS
 from ..selection.first_look import FirstLook
 from ..selection.misfit import Misfit
 
@@ -53,8 +53,15 @@ def allowing_for(
     everything = Priors(
         {**given, **{name: pair for name, pair in levels.items() if name not in given}}
     )
-    everything.exact = True
-    return found, everything
+    return found, under(misfit, everything)
+
+
+def under(misfit: Misfit, priors: Mapping[str, Any]) -> Priors:
+    """These priors, for weights that allow for `misfit`."""
+    found = Priors(priors)
+    found.exact = True
+    found.scatter = float(np.interp(misfit.share, [0, MOST_MISFIT], PRIOR_SCATTERS))
+    return found
 
 
 def _look(misfit: Misfit, model: Model, x: Array, y: Array, weights: Array | None) -> FirstLook:

@@ -20,9 +20,6 @@ from .parameter_map import ParameterMap
 from .parameters import copy_parameters
 
 _LEVEL = re.compile(r"\w*level\d+")
-# The means of an automatic fit's priors come from its own data. On measured repeats they scatter by
-# about this share of their standard deviations, and the rest is a systematic error.
-_POOLED_SCATTER = 0.75
 
 
 class Priors(dict[str, tuple[Any, Any]]):
@@ -32,11 +29,13 @@ class Priors(dict[str, tuple[Any, Any]]):
     scales: Array | None = None
     #: Whether the weights of the fit are meant to be exact for them, as an automatic fit's are.
     exact = False
+    #: In standard errors, each prior is uncertain by this many of its standard deviations.
+    scatter = 1.0
 
     def like(self, entries: Mapping[str, Any]) -> Self:
         """Other priors for the same weights."""
         other = type(self)(entries)
-        other.exact = self.exact
+        other.exact, other.scatter = self.exact, self.scatter
         return other
 
     def __or__(self, other: Any) -> Self:  # type: ignore[override]
@@ -67,7 +66,6 @@ def checked_priors(priors: Any) -> Priors:
 
 def checked_priors_of_each(priors: Any, count: int) -> list[Priors]:
     """Those of `count` spectra, where a mean or a deviation may have a value for each."""
-    exact = getattr(priors, "exact", False)
     if isinstance(priors, Priors) and all(np.isscalar(v) for pair in priors.values() for v in pair):
         return [priors] * count
     if not isinstance(priors, Mapping | None):
@@ -88,10 +86,8 @@ def checked_priors_of_each(priors: Any, count: int) -> list[Priors]:
                 f"{pair!r:.60}; to hold a value, fix the parameter"
             )
         table[name.strip()] = list(zip(mean.tolist(), deviation.tolist(), strict=True))
-    each = [Priors({name: pairs[i] for name, pairs in table.items()}) for i in range(count)]
-    for own in each:
-        own.exact = exact
-    return each
+    kind = priors if isinstance(priors, Priors) else Priors()
+    return [kind.like({name: pairs[i] for name, pairs in table.items()}) for i in range(count)]
 
 
 class Strengths(NamedTuple):
@@ -169,7 +165,7 @@ class Penalties:
         ]
         filler = np.zeros(self.size - len(priors))
         factors = np.concatenate([scales / deviations, *stiffness])
-        own = scales * ~self.of_baseline[: len(priors)] * (_POOLED_SCATTER if priors.exact else 1.0)
+        own = scales * ~self.of_baseline[: len(priors)] * priors.scatter
         noise = np.r_[own, filler + priors.exact]
         return Strengths(np.r_[means, filler], factors, noise)
 

@@ -33,7 +33,7 @@ WITH_SYSERR = ("position", "height", "fwhm", "area")
 # The whole misfit over what a fit leaves of it, and over what an automatic fit's weights allow.
 _HIDDEN, _ALLOWED = 6.0, 3.0
 # The background and an automatic fit's forms may miss their priors by this many deviations.
-_BACKGROUND, _FORMS = 3.0, 1.5
+_BACKGROUND, _FORMS = 3.0, 2.0
 # A band whose amplitude is this many of its errors is as likely to be chosen as not.
 _MARGINAL = 4.0
 # The spectra of a series or a map whose systematic errors stand for all.

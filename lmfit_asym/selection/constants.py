@@ -45,6 +45,9 @@ FORM_FREEDOMS = (3.0, 1000.0, 10.0)
 #: The spreads above count as much as this many bands, against those that the spectrum shows:
 #: the first where the shapes fit exactly, and the second at `MOST_MISFIT`.
 PRIOR_BANDS = (2.0, 20.0)
+#: In standard errors a prior is uncertain by this many spreads. With exact shapes that allows for
+#: its heavy tails. At `MOST_MISFIT` it is what repeats show, and the rest is a systematic error.
+PRIOR_SCATTERS = (1.4, 0.7)
 #: Past this skew a band has a shoulder of its own, and beside others it stands in for one.
 MOST_SKEW = 0.4
 

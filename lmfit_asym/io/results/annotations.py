@@ -62,6 +62,7 @@ def describe_priors(priors: Priors) -> dict[str, Any] | None:
     for name in priors:
         check_arithmetic(name, None)
     own = {"pairs": dict(priors), "scales": priors.scales, "exact": priors.exact}
+    own["scatter"] = priors.scatter
     return own if priors or priors.exact else None
 
 
@@ -72,7 +73,7 @@ def restore_priors(entry: dict[str, Any] | None) -> Priors:
     priors = checked_priors(entry["pairs"])
     for name in priors:
         check_arithmetic(name, None)
-    priors.exact = bool(entry["exact"])
+    priors.exact, priors.scatter = bool(entry["exact"]), float(entry.get("scatter", 1.0))
     scales = entry["scales"]
     return priors.weighed(None if scales is None else np.array(scales, float).reshape(len(priors)))
 
