@@ -6,17 +6,13 @@ Run as ``python benchmarks/automatic_measured.py [repeats] [amounts] [changes] [
 
 import argparse
 import csv
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from automatic import DATA
+from earlier import run_at
 from scipy.integrate import trapezoid
 
 import lmfit_asym as la
@@ -140,7 +136,7 @@ def reference_spectra() -> Iterator[tuple[str, dict[str, la.Spectrum]]]:
 
 
 def changes() -> None:
-    """A band is strong from a tenth of the tallest. The axis has no unit, as three cases alter it."""
+    """A band is strong from a tenth of the tallest. The axis has no unit, as the cases alter it."""
     for kind, spectra in reference_spectra():
         moved: dict[str, list[bool]] = {}
         for spectrum in spectra.values():
@@ -179,16 +175,6 @@ def notes() -> None:
         print("".join(f"    {name}: {' '.join(codes)}\n" for name, codes in warned.items()), end="")
 
 
-def run_at(commit: str, parts: list[str]) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        files = subprocess.check_output(
-            ["git", "archive", commit, "lmfit_asym"], cwd=Path(__file__).parents[1]
-        )
-        subprocess.run(["tar", "-x", "-C", folder], input=files, check=True)
-        print(f"At {commit}:", flush=True)
-        subprocess.run([sys.executable, __file__, *parts], env=os.environ | {"PYTHONPATH": folder})
-
-
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (repeats, amounts, changes, notes)}
     parser = argparse.ArgumentParser(description=__doc__)
@@ -199,4 +185,4 @@ if __name__ == "__main__":
     for name in args.parts:
         parts[name]()
     if args.beside:
-        run_at(args.beside, args.parts)
+        run_at(args.beside, __file__, *args.parts)

@@ -118,7 +118,7 @@ def compare(bands, scale, repeats, folder, white=False):
     others = {}
     if bands == 12:
         others["a quarter absent"] = generated(bands, count, absent=0.25)
-        others["Korepanov, auto baseline"] = generated(bands, count, skewed=True, curved=True)
+        others["Korepanov, on a spline"] = generated(bands, count, skewed=True, curved=True)
     for name, other in {"numba": case, **others}.items():
         fitted(other, 1)
         timers[name] = partial(each, other)

@@ -7,7 +7,6 @@ from lmfit import Model, Parameters
 from lmfit.models import LinearModel, PseudoVoigtModel
 
 from lmfit_asym import KorepanovModel
-from lmfit_asym.analysis.auto_model import auto_spline
 from lmfit_asym.lineshapes.korepanov import korepanov
 from lmfit_asym.models.baseline import SmoothBaselineModel
 
@@ -38,7 +37,7 @@ def generated(bands, count, absent=0.0, skewed=False, curved=False, seed=0):
     """One band on 200 points, or more on 1,024; twelve are six pairs 1.5 widths apart.
 
     Heights are 300 to 4,500 counts on 200. `skewed` gives Korepanov bands, and `curved` a broad
-    hump of fluorescence and the automatic baseline.
+    hump of fluorescence and a spline for it.
     """
     rng = np.random.default_rng(seed)
     x = np.linspace(400, 1800, 1024)
@@ -68,8 +67,7 @@ def generated(bands, count, absent=0.0, skewed=False, curved=False, seed=0):
         ideal += korepanov(x, *band[..., None])
     y = rng.poisson(ideal).astype(float)
 
-    spline = auto_spline(y[:64], x) if curved else {"knots": []}
-    model = SmoothBaselineModel(**spline) if spline["knots"] else LinearModel()
+    model = SmoothBaselineModel(np.linspace(x[0], x[-1], 7)) if curved else LinearModel()
     start = {"slope": 0.05, "intercept": 180}
     for k, band in enumerate(zip(amplitudes, centers, sigmas, strict=True)):
         model += (KorepanovModel if skewed else PseudoVoigtModel)(prefix=f"b{k}_")

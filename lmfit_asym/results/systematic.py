@@ -21,8 +21,8 @@ from scipy import ndimage
 from ..arrays import Array
 from ..noise import NoiseModel
 from ..problem.problem import Problem
-from ..threads import on_one_thread
 from ..selection.constants import HIDDEN_MISFIT, MOST_MISFIT
+from ..threads import on_one_thread
 from .error_bars import noise_response, residual_of
 from .estimates import Estimates
 
@@ -89,8 +89,8 @@ def systematic_shifts(problem: Problem, noise: NoiseModel, outlines: Array) -> A
 def _within_bounds(shifts: Array, problem: Problem) -> Array:
     """The same shifts, given that a parameter between two bounds cannot move further than those.
 
-    Each such range counts as a normal prior with the variance of a uniform one. A parameter that the
-    data press against a bound gets a tenth of it.
+    Each such range counts as a normal prior with the variance of a uniform one. A parameter that
+    the data press against a bound gets a tenth of it.
     """
     ranges = problem.parameters.upper - problem.parameters.lower
     start = problem.parameters.start

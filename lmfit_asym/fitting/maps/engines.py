@@ -6,7 +6,6 @@ Everything else, from start values to error bars, is shared between them.
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import convolve1d
 
 from ...arrays import Array, Indices, Mask
@@ -14,7 +13,6 @@ from ...errors import InputError
 from ...extras import require
 from ...notes import Note
 from ...solvers import batched_algebra
-from .condensing import Condensed
 from .map_model import MapModel
 
 ENGINES = ("auto", "numpy", "numba")
@@ -55,11 +53,6 @@ class Engine(Protocol):
 
         See `batched_algebra`. `residuals` (n, points) is filled with ``data - model``.
         """
-
-    def condensed_products(
-        self, at: Evaluation, data: Condensed, rows: Indices, residuals: Array | None = None
-    ) -> Array:
-        """As `products`, for a model of bands alone; `residuals` is shaped like the targets."""
 
     def spread(self, at: Evaluation, scales: Array, kernel: Array) -> Array:
         """The same for the partials times `scales` (n, points), smoothed by `kernel`.
@@ -103,35 +96,6 @@ class NumpyEngine:
             if (weights := data.weights_of(rows[block])) is not None:
                 vectors *= weights[:, None]
             np.matmul(vectors, vectors.swapaxes(1, 2), out=products[block])
-        return products
-
-    def _at_nodes(self, at: Evaluation, block: Indices, nodes: Array) -> Array:
-        """The partials and the negated curve of the bands, each row at its own `nodes`."""
-        arguments = at.arguments[block].T
-        vectors = np.zeros((block.size, len(arguments) + 1, nodes.shape[1]))
-        for band, present in zip(self._model.terms.bands, at.present[block].T, strict=True):
-            curve, *partials = band.shape.evaluate(nodes, *arguments[list(band.slots), :, None])
-            vectors[:, -1] -= band.sign * curve
-            for slot, partial in zip(band.slots, partials, strict=True):
-                vectors[:, slot] = np.where(present[:, None], band.sign * partial, 0.0)
-        return vectors[:, [*at.slots, -1]]
-
-    def condensed_products(
-        self, at: Evaluation, data: Condensed, rows: Indices, residuals: Array | None = None
-    ) -> Array:
-        products = np.empty((rows.size, at.slots.size + 1, at.slots.size + 1))
-        stencils = data.stencils[rows]
-        for size in np.unique(data.sizes[stencils]):
-            alike = np.flatnonzero(data.sizes[stencils] == size)
-            stretches = sliding_window_view(data.mixings, size * size)
-            for block in np.array_split(alike, 1 + alike.size * size // _BLOCK):
-                mixings = stretches[data.offsets[stencils[block]]].reshape(-1, size, size)
-                vectors = self._at_nodes(at, block, data.nodes[stencils[block], :size]) @ mixings
-                vectors[:, -1] += data.targets[rows[block], :size]
-                if residuals is not None:
-                    residuals[block, :size] = vectors[:, -1]
-                products[block] = vectors @ vectors.swapaxes(1, 2)
-        products[:, -1, -1] += data.rest[rows]
         return products
 
     def spread(self, at: Evaluation, scales: Array, kernel: Array) -> Array:

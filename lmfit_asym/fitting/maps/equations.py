@@ -9,7 +9,6 @@ from ...arrays import Array, Indices, Mask
 from ...problem.priors import Priors
 from ...solvers.batched_algebra import diagonal, pivots_of, times
 from ...solvers.batched_least_squares import Task
-from .condensing import Condensed
 from .engines import Data, Engine, Evaluation
 from .map_model import MapModel
 from .penalties import BatchPenalties
@@ -132,23 +131,6 @@ class Equations:
         variables = limits.clip(variables)
         offsets = np.column_stack([variables[:, linear], np.full(rows.size, -1.0)])
         return variables, np.einsum("ki,ki->k", offsets, times(products, offsets))
-
-
-class CondensedEquations(Equations):
-    """Those of a model of bands alone, which stands for one group of a larger one."""
-
-    def __init__(self, model: MapModel, engine: Engine, changes: Condensed, start: Array) -> None:
-        """The targets of `changes` are those for the change from the points `start`."""
-        # What the model leaves of the negated change is the negated sum of the two.
-        left, rows = np.zeros_like(changes.targets), np.arange(len(start))
-        at = Evaluation(model.arguments.values(start), model.present(start), rows[:0])
-        engine.condensed_products(at, changes._replace(targets=-changes.targets), rows, left)
-        self._condensed = changes._replace(targets=-left)
-        super().__init__(model, engine, Data(self._condensed.targets, None))
-
-    def __call__(self, variables: Array, rows: Indices, present: Mask | None = None) -> Array:
-        at, chain = self._at(variables, present)
-        return _chained(self.engine.condensed_products(at, self._condensed, rows), chain)
 
 
 def _chained(products: Array, chain: Array | None) -> Array:

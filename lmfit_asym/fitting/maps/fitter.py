@@ -22,11 +22,9 @@ from .estimates import Quantities, lost_parameters
 from .map_model import MapModel
 from .screening import Screened, Screening
 from .significance import Assessment
-from .skewed_groups import skewed_groups
 from .starts import Starts
 from .status import Status
 from .stepwise import StepwiseFit
-from .valleys import Valleys
 
 # Spectra are fitted so many at a time, which bounds the memory whatever the chunks are.
 _MOST_SPECTRA, _MOST_VALUES = 3000, 2 * 10**6
@@ -117,9 +115,6 @@ class Fitter:
         self._engine = make_engine(job.engine, self.model)
         with np.errstate(all="ignore"):
             self._starts = Starts(self.model, job.screening.weights)
-        # The search of close pairs knows chi-square alone, and priors make it needless.
-        groups = [] if self.model.penalties.size else skewed_groups(self.model, job.model, start)
-        self._valleys = Valleys(self.model, groups, job.engine) if groups else None
         largest = max(self.model.x.size, (self.model.start.size + 1) ** 2)
         self.batch_size = min(_MOST_SPECTRA, max(1, _MOST_VALUES // largest))
 
@@ -145,7 +140,7 @@ class Fitter:
             return [], np.empty((0, self.model.start.size))
         with np.errstate(all="ignore"):
             equations = Equations(self.model, self._engine, data, self.job.priors)
-            fits, found = StepwiseFit(equations, self._starts, None, None, ndata[rows]).run()
+            fits, found = StepwiseFit(equations, self._starts, None, ndata[rows]).run()
         chosen = np.flatnonzero(fits.converged & ~found.spiked)
         samples = []
         for k, row in zip(chosen, rows[chosen], strict=True):
@@ -180,7 +175,7 @@ class Fitter:
     def _fitted(self, data: Data, ndata: Indices) -> tuple[Equations, Solutions, Assessment]:
         noise, priors = self.job.noise, self.job.priors
         equations = Equations(self.model, self._engine, data, priors)
-        search = StepwiseFit(equations, self._starts, self._valleys, noise, ndata)
+        search = StepwiseFit(equations, self._starts, noise, ndata)
         fits, found = search.run()
         if noise is None or not self.job.auto_weights:
             return equations, fits, found

@@ -13,7 +13,6 @@ from ...lineshapes.shape import Shape
 from ...lineshapes.voigt import PSEUDO_VOIGT
 from . import algebra_kernels, kernels
 from .compiling import band_function, compiled_kernel, prepared
-from .condensing import Condensed
 from .engines import Data, Evaluation, NumpyEngine, band_of_slots
 from .map_model import MapModel
 
@@ -43,18 +42,6 @@ def _compiled_kernels(formulas: Any) -> list[Any]:
         algebra_kernels.invert: (_given(3), _given(2), _filled(3)),
     }  # fmt: skip
     return [compiled_kernel(kernel, numba.void(*types)) for kernel, types in signatures.items()]
-
-
-@cache
-def _condensed_kernel(formulas: Any) -> Any:
-    """Few maps need it, so it is compiled apart."""
-    index = numba.intp
-    types = (
-        formulas, _given(1, index), _given(2), _given(1, index), _given(1), _given(1, index),
-        _given(2), _given(1), _given(1, index), _given(2, index), _given(1), _given(3),
-        _given(2, numba.boolean), _given(2, index), _filled(1), _filled(3), _filled(2),
-    )  # fmt: skip
-    return compiled_kernel(kernels.condensed_products, numba.void(*types))
 
 
 def _bands_by_shape(model: MapModel) -> dict[Shape, list[int]]:
@@ -93,8 +80,7 @@ class NumbaEngine:
             for shape, members in groups.items()
         ]
         self._formulas = tuple([*map(band_function, groups)] * _MOST_SHAPES)[:_MOST_SHAPES]
-        self._formula_types = numba.typeof(self._formulas)
-        self._products, self._solve, self._invert = _compiled_kernels(self._formula_types)
+        self._products, self._solve, self._invert = _compiled_kernels(numba.typeof(self._formulas))
         self._bands = np.array([(0, band.slots[0]) for band in bands], np.intp)
         for formula, members in enumerate(groups.values()):
             self._bands[members, 0] = formula
@@ -146,17 +132,6 @@ class NumbaEngine:
         self, at: Evaluation, data: Data, rows: Indices, residuals: Array | None = None
     ) -> Array:
         return self._run(at, data, rows, np.ones(1), _NOTHING if residuals is None else residuals)
-
-    def condensed_products(
-        self, at: Evaluation, data: Condensed, rows: Indices, residuals: Array | None = None
-    ) -> Array:
-        products = np.empty((rows.size, at.slots.size + 1, at.slots.size + 1))
-        _condensed_kernel(self._formula_types)(
-            self._formulas, *data, rows, self._bands, self._signs, self._prepared(at.arguments),
-            np.ascontiguousarray(at.present), self._slots[at.slots], self._work, products,
-            _NOTHING if residuals is None else residuals,
-        )  # fmt: skip
-        return products
 
     def spread(self, at: Evaluation, scales: Array, kernel: Array) -> Array:
         if kernel.size > kernels.TILE // 2:

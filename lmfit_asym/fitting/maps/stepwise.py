@@ -19,15 +19,12 @@ from .equations import Equations
 from .significance import SIGNIFICANT, Assessment, assess
 from .starts import Starts
 from .status import Loss, Status
-from .valleys import Valleys
 
 # Tolerances, from each of these iterations on. Most first fits end within the tight one; trials
 # need only be compared; and the last fit of a spectrum gives up slowly on a flat valley.
 _FIRST = {0: TOLERANCE, 15: 5e-3}
 _TRIAL = {0: 1e-3, 4: 1e-2}
 _LAST = {0: TOLERANCE, 25: 5e-4, 60: 2e-3}
-# Puts the other bands in place, before the groups of skewed ones are searched.
-_COARSE = {0: 1e-3, 3: np.inf}
 # In noise variances: below this gain of a band, noise makes several minima.
 _SECURE = 10 * SIGNIFICANT
 # A gain that comes from a linear model of the neighbours may be too high by this factor.
@@ -49,13 +46,11 @@ class StepwiseFit:
         self,
         equations: Equations,
         starts: Starts,
-        valleys: Valleys | None,
         noise: NoiseModel | None,
         points: Indices,
     ) -> None:
         """`points` counts those of each spectrum that have weight."""
         self._equations, self._starts, self._noise = equations, starts, noise
-        self._valleys = valleys
         self._model = model = equations.model
         self._freedom = (points - model.start.size).astype(np.float64)
         self._y, self._all = equations.data.y, np.arange(points.size)
@@ -73,12 +68,7 @@ class StepwiseFit:
             start[rows], self._start_chisqr[rows] = self._equations.with_best_amplitudes(
                 start[rows], rows
             )
-        seen = np.ones_like(self._unsure)
-        if self._valleys:
-            start = self._searched(self._valleys, start)
-            seen = self._model.present(start)
         self._best, self._found = self._solve(start, self._all, _FIRST, local_noise=False)
-        searched = self._best.chisqr.copy()
         self._uncross(self._all)
         self._add_bands(self._all)
         before = self._best.chisqr.copy()
@@ -86,9 +76,6 @@ class StepwiseFit:
         changed = np.flatnonzero(self._best.chisqr != before)
         self._uncross(changed)
         self._add_bands(changed)
-        is_new = (self._best.chisqr < searched) | (self._model.present(self._best.x) > seen).any(1)
-        if self._valleys and (rows := np.flatnonzero(is_new)).size:
-            self._search_again(self._valleys, rows)
         self._drop_bands()
         self._uncross(self._all)
         self._polish()
@@ -126,23 +113,6 @@ class StepwiseFit:
     ) -> tuple[Solutions, Assessment]:
         fits = self._descend(start, rows, tolerances, **options)
         return fits, self._assess(fits, rows)
-
-    def _searched(self, valleys: Valleys, start: Array) -> Array:
-        """A start for every spectrum, with each group of skewed bands at its lowest minimum."""
-        equations, rows, placed = self._equations, self._all, start
-        if not valleys.hold_all_bands:
-            placed = self._descend(start, rows, _COARSE, local_noise=False).x
-        placed = valleys.improved(equations, placed, rows, search=False)
-        lowest = valleys.improved(equations, placed, rows, search=True)
-        lowest, chisqr = equations.with_best_amplitudes(lowest, rows)
-        return np.where((chisqr <= self._start_chisqr)[:, None], lowest, start)
-
-    def _search_again(self, valleys: Valleys, rows: Indices) -> None:
-        x = self._best.x[rows]
-        lowest = valleys.improved(self._equations, x, rows, search=True)
-        if (rows := rows[moved := valleys.differ(lowest, x)]).size:
-            start = self._equations.with_best_amplitudes(lowest[moved], rows)[0]
-            self._keep_better(*self._solve(start, rows, _TRIAL), rows)
 
     def _adopt(self, fits: Solutions, found: Assessment, rows: Indices, wins: Mask) -> None:
         self._best.put(rows[wins], fits, wins)
