@@ -4,6 +4,8 @@ from importlib.metadata import version as _version
 
 from .analysis.amide import AMIDE_ASSIGNMENT, AmideResult, analyze_amide
 from .analysis.auto import auto_fit
+from .analysis.auto_map import auto_map
+from .analysis.auto_series import auto_series
 from .analysis.compare import compare_shapes
 from .analysis.compare_result import ShapeComparison
 from .errors import FitWarning, InputError, MissingExtraError, ReadError
@@ -14,6 +16,7 @@ from .fitting.maps import MapResult, fit_map
 from .fitting.series import SeriesResidual, SeriesResult, fit_series
 from .fitting.uniqueness import Uniqueness, check_uniqueness
 from .io.reading import Spectra, Spectrum, read_spectra, read_spectrum
+from .io.recipes import load_recipe
 from .io.results import load_result, save_result
 from .models.bands import (
     CabanaSandorfyModel,
@@ -75,6 +78,8 @@ __all__ = [
     "WeightScan",
     "analyze_amide",
     "auto_fit",
+    "auto_map",
+    "auto_series",
     "band_table",
     "check_uniqueness",
     "cofit",
@@ -85,6 +90,7 @@ __all__ = [
     "fit_map",
     "fit_series",
     "interact",
+    "load_recipe",
     "load_result",
     "plot_fit",
     "random_search",

@@ -4,13 +4,16 @@ import csv
 import json
 import math
 import os
+import re
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .errors import InputError
 
@@ -71,3 +74,13 @@ def strict_json(content: Any) -> str:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps(plain(content), indent=2, allow_nan=False)
+
+
+def write_npz(path: PathLike, arrays: Mapping[str, NDArray[Any]]) -> None:
+    """Unlike `numpy.savez`, this takes any names and leaves the file's name as it is."""
+    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        for name, array in arrays.items():
+            # A name from a file's header must not become a path when the archive is unpacked.
+            entry = re.sub(r"[/\\:\x00-\x1f]", "_", name) + ".npy"
+            with archive.open(entry, "w", force_zip64=True) as file:
+                np.lib.format.write_array(file, array, allow_pickle=False)

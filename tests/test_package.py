@@ -11,7 +11,17 @@ PACKAGE = Path(lmfit_asym.__file__).parent
 # Each imports only those before it.
 LAYERS = [
     *("errors", "extras", "arrays", "notes", "spectra", "writing", "progress", "tables"),
-    *("threads", "lineshapes", "solvers", "noise", "signal", "screening", "selection", "problem"),
+    *(
+        "threads",
+        "options",
+        "lineshapes",
+        "solvers",
+        "noise",
+        "signal",
+        "screening",
+        "selection",
+        "problem",
+    ),
     *("results", "plotting", "models", "fitting", "analysis", "io", "notebook", "cli"),
 ]
 

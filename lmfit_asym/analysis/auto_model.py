@@ -1,8 +1,8 @@
 """A model and its start values from the data alone."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from lmfit import Model, Parameters
@@ -21,10 +21,10 @@ from ..problem.parameters import with_free
 from ..problem.priors import Priors, checked_priors
 from ..progress import progress_bar
 from ..results.refitting import problem_of
-from ..screening import LeftOut, find_steps, left_out_runs, lone_spikes, spikes_in, without_steps
+from ..screening import LeftOut, find_steps, left_out_runs, spikes_among, usual_bends, without_steps
 from ..selection.bands import korepanov_parameters
 from ..selection.first_look import FirstLook
-from ..selection.many import select_for_many
+from ..selection.many import select_for_many, stiff_under_bands
 from ..selection.misfit import Misfit
 from ..selection.outcome import Selection, select
 from ..selection.request import Request
@@ -57,8 +57,10 @@ class AutoModel:
     misfit: Misfit | None = None
     #: For many spectra: by parameter name, a start value for each spectrum that was given.
     starts: dict[str, Array] = field(default_factory=dict)
-    #: What the bands and the baseline were chosen under.
-    request: Request = field(default_factory=Request)
+    #: What the bands and the baseline were chosen under; None if a recipe has given them.
+    request: Request | None = None
+    #: By prefix, the position and the full width that each band was selected with.
+    outlines: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     def priors_with(self, given: Any) -> Priors:
         """With a user's priors, which replace ours on the same parameter, or on the same width."""
@@ -68,16 +70,27 @@ class AutoModel:
 
     def fit_options(self, method: str, fit_kws: dict[str, Any] | None) -> dict[str, Any] | None:
         """The user's `fit_kws`; many bands get a tolerance, as their last digits come slowly."""
-        if method != "leastsq" or (bands := len(self.model.components)) <= _FEW_BANDS:
+        bands = len(self.model.components)
+        if method != "leastsq" or bands <= _FEW_BANDS or self.request is None:
             return fit_kws
         return {"ftol": _NEGLIGIBLE_GAIN * bands / np.count_nonzero(self.used)} | (fit_kws or {})
 
     def finish(self, result: ModelResult) -> None:
         """Put the fitted bands in order, and add `left_out` and the selection's notes."""
+        if self.request is None:
+            return
         _restore_order(result)
         notes = [*self.notes, *result_notes(result, self.request, self.notes)]
         result.left_out, result.notes = self.left_out, merged([*notes, *result.notes])
         warn_of(notes)
+
+
+class Chooser(Protocol):
+    """Gives the model for one finite spectrum, or for several in rows."""
+
+    def __call__(
+        self, data: Array, x: Array, /, *, weights: Array | None, unit: str
+    ) -> AutoModel: ...
 
 
 def _restore_order(result: ModelResult) -> None:
@@ -108,18 +121,19 @@ def build_model(
     *,
     weights: Array | None = None,
     progress: bool | None = False,
+    skipped: Collection[str] = (),
     **options: Any,
 ) -> AutoModel:
     """The automatic model of one spectrum, for points that have passed `select_points`.
 
     The options are `auto_fit`'s shape, bands, at, baseline, stiffness, symmetric and sign, and the
-    `unit` of x.
+    `unit` of x. The screening does not look for the `skipped` kinds of points.
     """
     chosen, order = Options(x, **options), np.argsort(x, kind="stable")
     with progress_bar(ROUNDS, progress, "rounds") as advance:
         # If nothing else is there, the spikes may have been very sharp bands.
-        for spikes in (True, False):
-            points, left_out, steps, look = _screened(chosen, x, data, weights, order, spikes)
+        for kinds in (skipped, [*skipped, "spike"]):
+            points, left_out, steps, look = _screened(chosen, x, data, weights, order, kinds)
             selection = select(look, chosen.request, lambda: advance(1))
             if len(selection.bands) or all(run.reason != "spike" for run in left_out):
                 break
@@ -139,11 +153,16 @@ def build_model(
 
 
 def _screened(
-    chosen: Options, x: Array, y: Array, weights: Array | None, order: Indices, spikes: bool
+    chosen: Options,
+    x: Array,
+    y: Array,
+    weights: Array | None,
+    order: Indices,
+    skipped: Collection[str],
 ) -> tuple[Indices, list[LeftOut], list[float], FirstLook]:
     """The points to fit by rising x, those left out, the steps, and a look at what remains."""
     request = chosen.request
-    used, left_out = chosen.usable(x[order], y[order], spikes)
+    used, left_out = chosen.usable(x[order], y[order], skipped)
     points = order[used]
     steps = find_steps(x[points], y[points]) if request.degree is None else []
 
@@ -167,34 +186,42 @@ def build_shared_model(
     *,
     weights: Array | None = None,
     progress: bool | None = False,
+    skipped: Collection[str] = (),
+    with_levels: bool = True,
     **options: Any,
 ) -> AutoModel:
-    """One automatic model for finite spectra (spectra, points) on a common axis."""
+    """One automatic model for screened spectra (spectra, points) on a common axis.
+
+    `with_levels` says whether each spectrum's baseline will have priors on its levels.
+    """
     chosen, order = Options(x, **options), np.argsort(x, kind="stable")
-    spectra = np.array(spectra, dtype=np.float64)
-    spectra[:, order] = _without_spikes(x[order], spectra[:, order], chosen.request.at)
+    # The order in which the spectra were given must have no say.
+    ranks = np.lexsort(spectra[:, :: max(x.size // 4, 1)].T.tolist() + [spectra.sum(axis=1)])
+    spectra = spectra[ranks]
     mean = spectra.mean(axis=0)
-    points, left_out, steps, _ = _screened(chosen, x, mean, weights, order, spikes=False)
-    flat = np.array([without_steps(x[points], y[points], steps) for y in spectra])
     with progress_bar(ROUNDS, progress, "rounds") as advance:
-        selection, shifts = select_for_many(
-            x[points], flat, chosen.request, _at(weights, points), lambda: advance(1)
-        )
+        for kinds in (skipped, [*skipped, "spike"]):
+            points, left_out, steps, _ = _screened(chosen, x, mean, weights, order, kinds)
+            flat = np.array([without_steps(x[points], y[points], steps) for y in spectra])
+            selection, shifts = select_for_many(
+                x[points], flat, chosen.request, _at(weights, points), lambda: advance(1)
+            )
+            if len(selection.bands) or all(run.reason != "spike" for run in left_out):
+                break
+    if not with_levels:
+        selection = stiff_under_bands(selection)
     found = _described(chosen, selection, x, mean, points, left_out, steps)
-    for number, shift in enumerate(shifts.T, start=1):
-        center = found.params[f"b{number}_center"]
-        found.priors.pop(center.name, None)
+    # The mean has felt the priors on form. Each spectrum is drawn towards the result.
+    found.priors.update({n: (found.params[n].value, sd) for n, (_, sd) in found.priors.items()})
+    for (prefix, (_, fwhm)), shift in zip(found.outlines.items(), shifts.T, strict=True):
+        center = found.params[prefix + "center"]
+        if found.misfit is not None:
+            # Where a band is absent, nothing else would hold it in place.
+            found.priors[center.name] = (center.value, float(fwhm + np.ptp(shift)))
         if shift.any():
-            found.starts[center.name] = np.clip(center.value + shift, center.min, center.max)
+            places = center.value + shift[np.argsort(ranks)]
+            found.starts[center.name] = np.clip(places, center.min, center.max)
     return found
-
-
-def _without_spikes(x: Array, spectra: Array, wanted: Sequence[float]) -> Array:
-    """Only the spectra with something sharp in them are looked at closely."""
-    spikes = lone_spikes(spectra)
-    for row in np.flatnonzero(spikes.any(axis=1)):
-        spikes[row] = spikes_in(x, spectra[row], wanted)
-    return bridge_gaps(x, spectra, spikes)
 
 
 @on_one_thread
@@ -206,7 +233,7 @@ def auto_spline(
     order = np.argsort(x, kind="stable")
     x, spectra, weights = x[order], np.atleast_2d(data)[:, order], _at(weights, order)
     require_band(x, spectra.mean(axis=0))
-    spectra = _without_spikes(x, spectra, ())
+    spectra = bridge_gaps(x, spectra, spikes_among(x, spectra, usual_bends(spectra), (), False))
     if len(spectra) > 1:
         selection = select_for_many(x, spectra, request, weights).selection
     else:
@@ -253,7 +280,10 @@ def _described(
     for name, value in guess_backgrounds(baseline, x, under, {})[0].items():
         params[name].set(value=float(value))
     misfit = None if plain else selection.misfit
-    return AutoModel(model, params, used, left_out, notes, priors, misfit, request=request)
+    outlines = {
+        p.prefix: (at, 2 * w) for p, at, w in zip(parts, bands.centers, bands.hwhms, strict=True)
+    }
+    return AutoModel(model, params, used, left_out, notes, priors, misfit, {}, request, outlines)
 
 
 def _spline(selection: Selection, x: Array, steps: list[float]) -> dict[str, Any]:

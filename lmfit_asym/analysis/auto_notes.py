@@ -12,9 +12,11 @@ from ..notes import Note
 from ..results.curves import Curves, curves_of
 from ..results.humps import humps_of
 from ..screening import LeftOut
+from ..screening.left_out import CAUSES, left_out_note
 from ..selection.bands import Bands, tails
 from ..selection.outcome import Selection
 from ..selection.request import Request
+from ..signal.background import dip_notes
 
 # A fit is poor if somewhere it is off by this share of its tallest band, or by this share in
 # rms; good fits of measured spectra stay under half of both.
@@ -44,9 +46,8 @@ def selection_notes(
             "of the baseline."
         )
         notes.append(Note(text, "unnamed_lines"))
-    return notes + dip_notes(selection.bands.heights, selection.baseline) * bool(
-        len(selection.bands)
-    )
+    heights = selection.bands.heights
+    return notes + (dip_notes(selection.baseline) if heights.size and heights.max() < 0 else [])
 
 
 def _listed(places: Sequence[float] | Array) -> str:
@@ -58,49 +59,16 @@ def _listed(places: Sequence[float] | Array) -> str:
 def _left_out_notes(left_out: Sequence[LeftOut], bands: Bands) -> list[Note]:
     if not left_out:
         return []
-    places: dict[str, list[str]] = {}
-    for run in left_out:
-        short = run.reason == "spike" or run.x.size == 1
-        place = f"{run.x[run.x.size // 2]:.5g}" if short else f"{run.x[0]:.5g} to {run.x[-1]:.5g}"
-        places.setdefault(run.label, []).append(place)
-    parts = [
-        f"{label} ({', '.join(own[:_MOST_NAMED])}{', ...' * (len(own) > _MOST_NAMED)})"
-        for label, own in places.items()
-    ]
-    notes = [Note(f"Left out of the fit: {'; '.join(parts)}.", "left_out")]
-    causes = {
-        "clipped": "The detector is saturated at a top. Measure again with less signal",
-        "opaque": "The sample absorbs all the light in places. Measure a thinner sample",
-    }
-    for reason, cause in causes.items():
+    notes = [left_out_note(left_out)]
+    for reason, cause in CAUSES.items():
         tops = np.array([run.x.mean() for run in left_out if run.reason == reason])
         if tops.size and len(bands):
             curves = np.abs(tails(tops, np.c_[bands.values[:, :3], np.ones((len(bands), 2))]))
             names = [
                 f"b{k + 1}" for k in np.flatnonzero((curves > curves.max(axis=0) / 4).any(axis=1))
             ]
-            text = (
-                f"{cause} if you need the bands there: their heights and areas rest on their "
-                "flanks alone."
-            )
-            notes.append(Note(text, "clipped", "warning", names))
+            notes.append(Note(cause, "clipped", "warning", names))
     return notes
-
-
-def dip_notes(heights: Array, background: Array) -> list[Note]:
-    level = float(np.median(background))
-    full = 100 if level > 10 else 1
-    if not ((heights < 0).all() and 0.5 < level / full < 1.15):
-        return []
-    text = (
-        f"The bands are dips from a level near {full}, as in transmittance, where shapes and areas "
-        "are distorted. To fit absorbance, give --y-unit %T, or y_unit='%T' to read_spectrum."
-        if full == 100
-        else "The bands are dips from a level near 1, as in transmittance, where shapes and areas "
-        "are distorted. To fit absorbance, give --y-unit T (--y-unit %T for percent), or "
-        "y_unit='T' to read_spectrum."
-    )
-    return [Note(text, "dips", "warning")]
 
 
 def result_notes(result: ModelResult, request: Request, said: Sequence[Note]) -> list[Note]:

@@ -1,7 +1,7 @@
 """The options of an automatic model, and their checks."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,9 @@ from ..problem.bands import shape_of
 from ..problem.inputs import require_band, require_points
 from ..screening import LeftOut, screen
 from ..selection.request import SIGNS, Request
+
+#: The options of the automatic fits that choose the model.
+MODEL_OPTIONS = ("shape", "bands", "at", "baseline", "stiffness", "symmetric", "sign")
 
 
 class Options:
@@ -49,12 +52,12 @@ class Options:
             None if sign is None else one_of(sign, SIGNS, "sign"),
         )  # fmt: skip
 
-    def usable(self, x: Array, y: Array, spikes: bool) -> tuple[Mask, list[LeftOut]]:
+    def usable(self, x: Array, y: Array, skipped: Collection[str]) -> tuple[Mask, list[LeftOut]]:
         """A user who names both the bands and the baseline has chosen the points as well."""
         require_band(x, y)
         require_points(x.size, self.parameters)
         if not self.request.is_plain:
-            used, left_out = screen(x, y, self.request.at, spikes, self.unit)
+            used, left_out = screen(x, y, self.request.at, skipped, self.unit)
             if np.ptp(y[used]) > 0 and used.sum() >= self.parameters:
                 return used, left_out
         return np.ones(x.size, dtype=bool), []
@@ -73,8 +76,12 @@ def checked_stiffness(stiffness: Any, baseline: str) -> float | None:
     return float(stiffness)
 
 
+def named_positions(at: Sequence[float] | None) -> list[float]:
+    return [] if at is None else list(as_floats(at, "at").ravel().tolist())
+
+
 def _checked_positions(at: Sequence[float] | None, x: Array) -> list[float]:
-    positions = [] if at is None else as_floats(at, "at").ravel().tolist()
+    positions = named_positions(at)
     for position in positions:
         if not x.min() <= position <= x.max():
             raise InputError(

@@ -1,7 +1,7 @@
 """Which shape a band has, and whether it is one skewed band or two symmetric ones."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,14 +21,15 @@ from ..models.catalog import (
 )
 from ..models.model_fit import fit
 from ..noise import noise_option
+from ..options import fitting_function
 from ..problem.bands import shape_of
 from ..problem.inputs import require_points, select_points
+from ..problem.preparation import Preparation
 from ..problem.sources import unwrap
 from ..results.error_bars import auto_weights, is_auto
 from ..results.error_model import FitNoise
 from ..results.refitting import problem_of
 from ..signal.derivatives import derivative_matrix
-from ..threads import on_one_thread
 from .auto_model import AutoModel, build_model
 from .compare_result import Candidate, Curvature, ShapeComparison
 
@@ -102,7 +103,7 @@ class _Fitter:
         )
 
 
-@on_one_thread
+@fitting_function
 def compare_shapes(
     data: Any,
     *,
@@ -114,6 +115,10 @@ def compare_shapes(
     weights: Any = None,
     noise: str = "auto",
     nan_policy: str = "raise",
+    despike: bool | None = None,
+    saturation: float | None = None,
+    background: str | None = None,
+    background_kws: Mapping[str, Any] | None = None,
 ) -> ShapeComparison:
     """Fit one band with symmetric and asymmetric shapes, and with two symmetric bands.
 
@@ -127,6 +132,8 @@ def compare_shapes(
         Whether the fits are compared under the noise that the data show, or even white noise.
     fit_range, exclude, baseline, weights, nan_policy
         As for `auto_fit`. What is automatic is chosen once, for all shapes.
+    despike, saturation, background, background_kws
+        As for `fit`.
 
     Returns
     -------
@@ -146,6 +153,8 @@ def compare_shapes(
     """
     data, x, description = unwrap(data, x)
     automatic = is_auto(weights)
+    preparation = Preparation(despike, saturation, background, background_kws)
+    data = (prepared := preparation.of_one(data, x, fit_range, exclude)).data
     points = select_points(data, x, None if automatic else weights, fit_range, nan_policy, exclude)
     listed = [shapes] if isinstance(shapes, str) else shapes
     names = list(dict.fromkeys(one_of(name, SHAPES, "shape") for name in listed))
@@ -165,6 +174,7 @@ def compare_shapes(
         two = fitter.candidate(TWO_BANDS, "pseudo_voigt", 2)
     for one in (*singles, two):
         one.result.description = description
+        prepared.annotate(one.result)
         one.result.weighting = "auto" if automatic else one.result.weighting
     closest = min(*singles, two, key=lambda one: one.chisqr).result
     redundancy = _redundancy(singles, two, closest, noise)

@@ -5,6 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -116,13 +117,32 @@ def _notes_on_all(reports: dict[str, Report], plan: Plan) -> list[Note]:
         for note in merged(report.notes)
     ]
     notes = summarise(findings, len(reports), list(reports))
-    if plan.recipe is None and len({len(report.bands) for report in reports.values()}) > 1:
+    if plan.recipe is not None:
+        return notes
+    if len({len(report.bands) for report in reports.values()}) > 1:
         text = (
             "The spectra have different numbers of bands, so a name such as b2 is not the same "
             "band in each. To follow a band, give --at or --recipe."
         )
         notes.append(Note(text, "bands_differ", "info"))
+    if len(reports) > 1 and _are_alike(list(reports.values())):
+        text = (
+            "These spectra are alike. 'lmfit-asym series' fits them with one set of bands, whose "
+            "areas repeat better than those of separate fits."
+        )
+        notes.append(Note(text, "use_series"))
     return notes
+
+
+def _are_alike(reports: list[Report]) -> bool:
+    """Whether each has a band within a full width of the first one's tallest, and the reverse."""
+    bands = [[report.bands[name] for name in ("position", "height", "fwhm")] for report in reports]
+
+    def holds_tallest(one: list[Any], other: list[Any]) -> bool:
+        position, _, fwhm = (column[np.argmax(np.nan_to_num(np.abs(other[1])))] for column in other)
+        return bool((np.abs(one[0] - position) < fwhm).any())
+
+    return all(holds_tallest(one, bands[0]) and holds_tallest(bands[0], one) for one in bands[1:])
 
 
 def _present(

@@ -21,7 +21,7 @@ from .output import (
     write_tables,
 )
 from .points import without_gaps
-from .preprocessing import add_preprocessing_options, preprocess
+from .preprocessing import add_preprocessing_options
 from .reading import add_reading_options
 from .report import fit_record, parameter_text
 
@@ -52,11 +52,10 @@ def run(args: argparse.Namespace) -> int:
     plan = Plan(args)
     check_outputs(args, args.files)
     spectrum = replace(read_spectrum(args.files[0], **plan.reading), label=Path(args.files[0]).name)
-    spectrum = preprocess(without_gaps(spectrum), args)
+    spectrum = without_gaps(spectrum)
     found = compare_shapes(
-        spectrum, fit_range=plan.fit_range, exclude=plan.exclude, shapes=args.shapes,
-        baseline=plan.baseline, weights=plan.weights_of(spectrum), noise=plan.noise,
-    )  # fmt: skip
+        spectrum, shapes=args.shapes, **plan.options_for(spectrum, compare_shapes)
+    )
     best, table = found.best.result, found._data_table()
     bands = band_table(best)
     intervals = intervals_for(best, args, seed=0)

@@ -16,7 +16,7 @@ from .files import read_named
 from .intervals import add_interval_options
 from .model_options import Plan, add_method_options, add_model_options, add_workers_option
 from .output import add_output_options, add_table_options, check_outputs, emit
-from .preprocessing import add_preprocessing_options, background_options
+from .preprocessing import add_preprocessing_options
 from .reading import add_reading_options
 from .single import Report, fit_and_report, report_of
 
@@ -46,7 +46,6 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     plan = Plan(args)
-    background_options(args)
     check_outputs(args, [*args.files, *plan.input_files])
     named, unread = read_named(args.files, plan.reading)
     if len(named) + len(unread) > 1:

@@ -4,39 +4,30 @@ Run an interrupted command again, and it goes on from its finished chunks.
 """
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..analysis.auto_model import AutoModel, build_shared_model
-from ..analysis.misfit_weights import typical_weights
-from ..arrays import Array
+from ..analysis.auto_map import auto_map
 from ..errors import InputError
 from ..fitting.maps import MapResult
-from ..fitting.maps.api import check_running, describe, open_map
-from ..fitting.maps.engines import ENGINES
-from ..fitting.maps.fitter import Job
-from ..fitting.maps.identity import job_identity
+from ..fitting.maps.checkpoints import remove_checkpoints
+from ..fitting.maps.engine_choice import ENGINES
 from ..fitting.maps.raster import row_length
-from ..fitting.maps.running import prepared_fitter, run_map
-from ..fitting.maps.sampling import build_for_map, sample_of
-from ..fitting.maps.screening import Screening
-from ..io.checkpoints import Checkpoints
-from ..io.columns import write_columns_csv, write_npz
+from ..fitting.maps.running import Running
+from ..io.columns import write_columns_csv
 from ..io.reading import Spectra, read_spectra
-from ..io.recipes import recipe_from_model, write_recipe
+from ..io.recipes import write_recipe
+from ..io.recipes.from_fit import recipe_from_map
 from ..io.results.maps import save_map
-from ..models.model_fit import start_parameters
 from ..notes import Note
 from ..plotting.figures import save_figure
 from ..plotting.maps import checked_names
-from ..problem.priors import Priors
-from ..results.error_bars import is_auto
+from ..writing import write_npz
 from .model_options import Plan, add_model_options, add_noise_options, add_workers_option
 from .output import add_output_options, add_table_options, check_outputs, emit, write_tables
-from .preprocessing import add_preprocessing_options, background_options
+from .preprocessing import add_preprocessing_options
 from .reading import add_reading_options
 
 
@@ -54,10 +45,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--npz", metavar="FILE", help="write the table's columns as NumPy arrays")
     output.add_argument("--save", metavar="FILE", help="write the whole result, for load_result")
     output.add_argument("--save-recipe", metavar="FILE", help="write the model as a recipe to edit")
-    add_preprocessing_options(parser).add_argument(
-        "--saturation", type=float, metavar="LEVEL",
-        help="skip spectra that reach this within the range (default: those with a flat top)",
-    )  # fmt: skip
+    add_preprocessing_options(parser)
     running = parser.add_argument_group("running", "These do not change the results.")
     add_workers_option(running)
     running.add_argument("--engine", choices=ENGINES, default="auto", help="(default: auto)")
@@ -72,72 +60,22 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     plan = Plan(args)
     check_outputs(args, [*args.files, *plan.input_files], args.npz, args.save_recipe)
-    check_running(args.workers, args.engine, args.chunk_size)
-    if args.quantities and not args.plot:
-        raise InputError("--quantities needs --plot")
-    options = background_options(args)
-    spectra = read_spectra(args.files, **plan.reading)
-    weights = plan.weights_of(spectra)
-    automatic = is_auto(weights)
-    source, screening, description = open_map(
-        spectra, None, None if automatic else weights, plan.fit_range, plan.exclude, "omit",
-        saturation=args.saturation, despike=args.despike, background=args.background,
-        background_options=options,
-    )  # fmt: skip
-    sample = sample_of(source, screening)
-    found = _chosen_model(plan, sample, screening, spectra.x_unit)
-    screening, priors = screening.narrowed(found.used), found.priors.like(found.priors)
-    if found.misfit is not None and not (automatic or source.has_weights):
-        own = typical_weights(
-            found.misfit, found.model, screening.x, sample[:, found.used], screening.weights
-        )
-        screening, priors.exact = replace(screening, weights=own), True
-    job = Job(
-        found.model, start_parameters(found.model, found.params, None, None),
-        screening, True, args.engine, plan.noise, automatic, priors,
-    )  # fmt: skip
-    fitter, notes = prepared_fitter(job, source)
-    checked_names(args.quantities, job.model, fitter.quantities.parameters.names)
-    left_out = [(float(run.x.min()), float(run.x.max())) for run in found.left_out]
-    if args.save_recipe:
-        how = replace(plan.settings, priors=found.priors, misfit=found.misfit)
-        recipe = recipe_from_model(found.model, found.params, how)
-        write_recipe(replace(recipe, exclude=[*recipe.exclude, *left_out]), args.save_recipe)
-
     output = args.csv or args.npz or args.plot or args.band_table or args.save or args.curves
     folder = args.checkpoint or (output and f"{output}.chunks")
-    store = Checkpoints(folder, job_identity(fitter)) if folder else None
-    notes += found.notes
-    result = run_map(fitter, source, notes, args.workers, args.chunk_size, None, None, store)
-    describe(result, description, plan.fit_range, plan.exclude)
-    result.left_out = found.left_out
-    result.weighting = plan.weights if plan.weights in (None, "auto") else "given"
+    how = Running(args.workers, args.engine, args.chunk_size, checkpoint=folder)
+    if args.quantities and not args.plot:
+        raise InputError("--quantities needs --plot")
+    spectra = read_spectra(args.files, **plan.reading)
+    result = plan.fit(auto_map, "fit_map", spectra, **vars(how))
+    checked_names(args.quantities, result.model, list(result.values))
+    if args.save_recipe:
+        write_recipe(recipe_from_map(result, plan.settings), args.save_recipe)
     drawn_at, remarks = _image_places(spectra, args)
     _write(result, spectra, drawn_at, args)
-    if store is not None:
-        store.remove()
+    if folder:
+        remove_checkpoints(folder)
     _report(result, [*spectra.notes, *remarks], args)
     return 0 if any(np.isfinite(values).any() for values in result.values.values()) else 1
-
-
-def _chosen_model(plan: Plan, sample: Array, screening: Screening, unit: str) -> AutoModel:
-    """The recipe's model, or else the one that is selected for a sample of the spectra."""
-    x = screening.x
-    if not len(sample):
-        raise InputError("no spectrum can be fitted: each is flat, saturated or without values")
-    if plan.recipe is None:
-        return build_shared_model(
-            sample, x, weights=screening.weights, unit=unit, **plan.automatic_options
-        )
-    plan.recipe = plan.recipe.with_knots(x, sample, screening.weights)
-    model, params = build_for_map(plan.build, sample, screening)
-    return AutoModel(
-        model,
-        params,
-        np.ones(x.size, dtype=bool),
-        priors=Priors(plan.recipe.priors),
-        misfit=plan.recipe.misfit,
-    )
 
 
 def _write(

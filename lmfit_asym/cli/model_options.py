@@ -1,20 +1,18 @@
 """The options that say what to fit and how, shared by the commands."""
 
 import argparse
-from collections.abc import Collection
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from lmfit import Model, Parameters
-
-from ..arrays import Array
 from ..errors import InputError
-from ..io.recipes import Recipe, read_recipe
-from ..io.recipes.running import SEEDED_METHODS, cofit_options, method_options, weights_of
+from ..io.recipes import LoadedRecipe, Recipe, read_recipe
+from ..io.recipes.running import SEEDED_METHODS, fit_options
 from ..models.catalog import BASELINES, SHAPES, one_of
+from ..options import options_of
 from ..problem.inputs import checked_ranges
 from ..selection.request import SIGNS
-from ..spectra import Spectra, Spectrum
+from .preprocessing import preparation_options
 from .reading import number_or_name, reading_options
 
 
@@ -111,7 +109,7 @@ class Plan:
             self.settings = self.settings.symmetric()
 
         settings = self.settings
-        self.recipe = settings if settings.bands else None
+        self.recipe = LoadedRecipe(settings, options["recipe"]) if settings.bands else None
         self.input_files = [options["recipe"]] if self.recipe else []
         ranges = list(settings.fit_range)
         self.fit_range: Any = ranges[0] if len(ranges) == 1 else ranges or None
@@ -119,13 +117,12 @@ class Plan:
         self.baseline, self.stiffness = settings.baseline, settings.stiffness
         self.noise, self.weights = settings.noise, settings.weights
         self.seed = next(n for n in (options.get("seed"), given.seed, 0) if n is not None)
-        self.cofit_options = cofit_options(settings)
-        self.method_options = method_options(settings)
+        self._preparation = preparation_options(args)
         #: For `read_spectrum` and its like.
         self.reading = reading_options(args)
         if settings.error_column is not None:
             self.reading["error_column"] = settings.error_column
-        #: For `auto_fit` and `build_model`.
+        #: For `auto_fit` and its like.
         self.automatic_options = {
             "shape": one_of(options.get("shape", "korepanov"), SHAPES, "shape"),
             "bands": options.get("bands"),
@@ -136,18 +133,16 @@ class Plan:
             "sign": options.get("sign"),
         }
 
-    def weights_of(self, spectra: Spectrum | Spectra) -> Array | str | None:
-        return weights_of(self.settings, spectra)
+    def options_for(self, data: Any, function: Callable[..., Any]) -> dict[str, Any]:
+        """All that is asked for, as far as this automatic fitting function has an option for it."""
+        options = self.automatic_options | fit_options(self.settings, data) | self._preparation
+        return {name: options[name] for name in options_of(function) if name in options}
 
-    def build(
-        self, x: Array, y: Array, variables: Collection[str] = (), weights: Array | None = None
-    ) -> tuple[Model, Parameters]:
-        """The recipe's model and its start, for points inside the range and free of NaN."""
-        assert self.recipe is not None
-        try:
-            return self.recipe.with_knots(x, y, weights).build(x, y, variables)
-        except InputError as error:
-            raise InputError(f"{self.args.recipe}: {error}") from None
+    def fit(self, function: Callable[..., Any], method: str, data: Any, **options: Any) -> Any:
+        """By the automatic `function`, or else by this `method` of the recipe."""
+        if self.recipe is None:
+            return function(data, **self.options_for(data, function), **options)
+        return getattr(self.recipe, method)(data, **self._preparation, **options)
 
 
 def _with_baseline(given: Recipe, options: dict[str, Any]) -> Recipe:

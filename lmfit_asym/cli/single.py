@@ -1,19 +1,16 @@
 """One spectrum of the fit command: its fit, its own files and its report."""
 
 import argparse
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from lmfit.model import ModelResult
 
 from ..analysis.auto import auto_fit
-from ..analysis.auto_model import build_model
 from ..fitting.cofit import CoFitResult
 from ..fitting.intervals import Intervals
 from ..fitting.uniqueness import Uniqueness, check_uniqueness
 from ..io.recipes import recipe_from_result, write_recipe
-from ..io.recipes.running import fit_as_set, points_of
 from ..io.results import save_result
 from ..plotting.figures import save_figure
 from ..plotting.fit import plot_fit
@@ -24,8 +21,7 @@ from ..spectra import Spectrum
 from ..tables import Table
 from .intervals import interval_record, interval_text, intervals_for, with_interval_columns
 from .model_options import Plan
-from .points import with_points, without_gaps
-from .preprocessing import preprocess
+from .points import without_gaps
 from .report import fit_record, fit_table, fit_text, names_by_component, uniqueness_record
 
 
@@ -45,8 +41,8 @@ def fit_and_report(
     spectrum: Spectrum, plan: Plan, args: argparse.Namespace, progress: bool | None
 ) -> Report:
     """`args` names this spectrum's own output files."""
-    spectrum = preprocess(without_gaps(spectrum), args)
-    result = _fit(spectrum, plan, progress)
+    spectrum = without_gaps(spectrum)
+    result = plan.fit(auto_fit, "fit", spectrum, progress=progress)
     if args.save:
         save_result(result, args.save)
     if args.save_recipe:
@@ -58,28 +54,6 @@ def fit_and_report(
     uniqueness = check_uniqueness(result, seed=plan.seed) if args.check_unique else None
     intervals = intervals_for(result, args, plan.seed)
     return report_of(result, spectrum, args, intervals, uniqueness)
-
-
-def _fit(spectrum: Spectrum, plan: Plan, progress: bool | None) -> ModelResult:
-    if plan.recipe is None and plan.cofit_options is None:
-        return auto_fit(
-            spectrum, fit_range=plan.fit_range, exclude=plan.exclude, noise=plan.noise,
-            weights=plan.weights_of(spectrum), progress=progress, **plan.automatic_options,
-            **plan.method_options,
-        )  # fmt: skip
-    x, y, weights, chosen = points_of(plan.settings, spectrum)
-    if plan.recipe is not None:
-        return fit_as_set(plan.settings, *plan.build(x, y, weights=weights), spectrum)
-    found = build_model(
-        y, x, weights=weights, progress=progress, unit=spectrum.x_unit, **plan.automatic_options
-    )
-    # A co-fit's filter also needs the points beyond its range.
-    kept = ~chosen
-    kept[np.flatnonzero(chosen)[found.used]] = True
-    settings = replace(plan.settings, priors=found.priors, misfit=found.misfit)
-    result = fit_as_set(settings, found.model, found.params, with_points(spectrum, kept))
-    found.finish(result)
-    return result
 
 
 def report_of(

@@ -1,14 +1,12 @@
-"""Named arrays, written as a CSV table or as a NumPy archive."""
+"""Named arrays, written as a CSV table."""
 
-import re
-import zipfile
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..writing import PathLike, replacing, write_csv
+from ..writing import PathLike, write_csv
 
 _ROWS_AT_A_TIME = 4096
 
@@ -23,13 +21,3 @@ def _rows(columns: list[NDArray[Any]]) -> Iterator[tuple[Any, ...]]:
         pieces = [column[first : first + _ROWS_AT_A_TIME] for column in columns]
         cells = [np.ma.masked_where(piece != piece, piece).tolist() for piece in pieces]
         yield from zip(*cells, strict=True)
-
-
-def write_npz(path: PathLike, arrays: Mapping[str, NDArray[Any]]) -> None:
-    """Unlike `numpy.savez`, this takes any names and leaves the file's name as it is."""
-    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        for name, array in arrays.items():
-            # A name from a file's header must not become a path when the archive is unpacked.
-            entry = re.sub(r"[/\\:\x00-\x1f]", "_", name) + ".npy"
-            with archive.open(entry, "w", force_zip64=True) as file:
-                np.lib.format.write_array(file, array, allow_pickle=False)

@@ -107,7 +107,8 @@ class _FastModel(Model):
         """As `lmfit.Model.fit`, with an analytic Jacobian; without `params` it guesses them.
 
         It also takes a `Spectrum` as `data`, ``weights="auto"``, and the keywords `noise`,
-        `priors`, `fit_range` and `exclude` of `lmfit_asym.fit`.
+        `priors`, `fit_range`, `exclude`, `despike`, `saturation` and `background` of
+        `lmfit_asym.fit`.
         """
         options: dict[str, Any] = {
             "method": method,

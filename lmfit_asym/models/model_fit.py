@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 from lmfit import Model, Parameter, Parameters
-from lmfit.model import ModelResult
 
 from ..errors import InputError
+from ..options import fitting_function, options_of
 from ..problem.constraints import apply_constraints
 from ..problem.inputs import checked_ranges, require_plain_residual, select_variables
 from ..problem.parameters import copy_parameters
+from ..problem.preparation import Preparation, sharp_bands
 from ..problem.problem import axis_name
 from ..problem.sources import Description, brings_axis, unwrap
 from ..results.error_bars import is_auto
@@ -20,9 +21,10 @@ from ..threads import on_one_thread
 from .guess import guess_parameters
 
 # Keywords of `Model.fit` beyond lmfit's, unless the model has a parameter of that name.
-_OUR_OPTIONS = ("fit_range", "exclude", "noise", "priors")
+_OUR_OPTIONS = ("fit_range", "exclude", "noise", "priors", *options_of(Preparation))
 
 
+@fitting_function
 def fit(
     model: Model,
     data: Any,
@@ -39,7 +41,11 @@ def fit(
     nan_policy: str | None = None,
     scale_covar: bool = True,
     max_nfev: int | None = None,
-) -> ModelResult:
+    despike: bool | None = None,
+    saturation: float | None = None,
+    background: str | None = None,
+    background_kws: Mapping[str, Any] | None = None,
+) -> FitResult:
     """Fit any lmfit model to a spectrum.
 
     Sums of our bands and of lmfit's Gaussian, Lorentzian, Voigt, pseudo-Voigt and polynomial
@@ -77,6 +83,15 @@ def fit(
         Whether errors are scaled to the residual, or the weights taken as exact.
     max_nfev : int, optional
         The most evaluations to spend.
+    despike : bool, optional
+        Leave out cosmic rays and bad pixels.
+    saturation : float, optional
+        The level at which the detector saturates. Points that reach it are left out.
+    background : str, optional
+        A method of pybaselines, such as ``"arpls"``, whose background is subtracted first. It
+        sees the whole spectrum but for `exclude`. Needs the ``baseline`` extra.
+    background_kws : dict, optional
+        The options of that method.
 
     Returns
     -------
@@ -109,6 +124,10 @@ def fit(
         nan_policy=nan_policy,
         scale_covar=scale_covar,
         max_nfev=max_nfev,
+        despike=despike,
+        saturation=saturation,
+        background=background,
+        background_kws=background_kws,
     )
 
 
@@ -190,9 +209,18 @@ def fit_model(
         data, variables[axis], description = unwrap(data, variables.get(axis))
     if np.ndim(data) == 0:
         raise InputError(f"data must be a spectrum, not {data!r:.60}")
-    automatic = is_auto(weights)
+    preparation = Preparation.taken_from(options)
+    x = variables.get(axis)
+    wanted = sharp_bands(model, params, x) if preparation.despike else ()
+    prepared, automatic = preparation.of_one(data, x, fit_range, exclude, wanted), is_auto(weights)
     data, weights, variables = select_variables(
-        data, variables, axis, None if automatic else weights, nan_policy, fit_range, exclude
+        prepared.data,
+        variables,
+        axis,
+        None if automatic else weights,
+        nan_policy,
+        fit_range,
+        exclude,
     )
     used = slice(None) if weights is None else weights != 0
     start = start_parameters(model, params, data[used], variables[axis][used], overrides)
@@ -202,4 +230,5 @@ def fit_model(
     result.description, result.fit_range, result.exclude = description, fit_range, exclude
     result._take_data(data, "auto" if automatic else weights, variables)
     result.run_from(start)
+    prepared.annotate(result)
     return result

@@ -10,7 +10,8 @@ from lmfit.model import ModelResult
 from ..errors import FitWarning, InputError
 from ..fitting.maps.result import MapResult
 from ..notes import listed
-from ..results.reportable import has_many_spectra, require_fit
+from ..results.estimates import require_fit
+from ..results.reportable import has_many_spectra
 from ..spectra import Spectra
 from . import bands, baseline, fits, regions, values
 from .draft import Draft

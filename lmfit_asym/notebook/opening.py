@@ -21,8 +21,9 @@ from ..problem.problem import axis_name
 from ..problem.sources import unwrap
 from ..results.bands import bands_of, own_functions
 from ..results.error_bars import is_auto
+from ..results.estimates import require_fit
 from ..results.fit_result import check_method
-from ..results.reportable import description_of, require_fit
+from ..results.reportable import description_of
 from .baseline import baseline_name, set_baseline
 from .draft import Draft
 from .fits import found_again, showing

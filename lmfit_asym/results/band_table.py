@@ -15,7 +15,7 @@ from .bands import NamedBand, bands_of, unused
 from .checks import findings_of, notes_of
 from .column_table import ColumnTable
 from .empty_cells import cell_findings
-from .estimates import QUANTITIES, Estimates
+from .estimates import QUANTITIES, Estimates, require_fit
 from .findings import Finding, summarise
 from .measured import measured_estimates, stock_noise_notes
 from .reportable import (
@@ -23,7 +23,6 @@ from .reportable import (
     has_many_spectra,
     labels_of,
     named_entries,
-    require_fit,
     stacked_labels,
 )
 from .systematic import WITH_SYSERR

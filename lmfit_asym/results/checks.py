@@ -15,6 +15,7 @@ from .band_checks import band_findings
 from .bands import NamedBand, band_with, bands_of
 from .estimates import Estimates, estimates_of
 from .findings import Finding, first_of, summarise
+from .unlike_misfit import unlike_findings
 
 #: In simulations, 95 % error bars held the truth in under 90 % of fits past this drift.
 MOST_DRIFT = 1.75
@@ -66,6 +67,7 @@ def findings_of(fits: Estimates) -> list[Finding]:
     for band in bands:
         findings += band_findings(fits, band, axis)
     findings += [*_looseness(fits), *_polynomials(fits, axis), *fits.findings]
+    findings += unlike_findings(fits.misfit_at)
     return [finding for finding in findings if finding.where.any()]
 
 

@@ -13,7 +13,7 @@ from ..arrays import Array, Mask
 from ..problem.problem import axis_name
 from ..problem.terms import summands
 from .bands import bands_of, own_functions
-from .reportable import require_fit
+from .estimates import require_fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,15 +1,17 @@
 """The fits of one model to any number of spectra, as arrays: what checks and tables read."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 from lmfit import Model, Parameters
+from lmfit.model import ModelResult
 
 from ..arrays import Array, Indices, Mask
+from ..errors import InputError
 from ..problem.bands import measured_shape
 from ..problem.parameters import stored_value
 from ..problem.problem import axis_name
@@ -52,6 +54,8 @@ class Estimates:
     correlations: Mapping[tuple[str, str], Array] = field(default_factory=dict)
     #: What only the fitter knows.
     findings: Sequence[Finding] = ()
+    #: See `unlike_places`.
+    misfit_at: Array | None = None
     #: The spectra's numbers in the whole result, if they are not all of it.
     spectra: Sequence[int] | Indices | None = None
 
@@ -62,6 +66,22 @@ class Estimates:
     def numbers(self) -> Indices:
         return np.arange(len(self)) if self.spectra is None else np.asarray(self.spectra, np.intp)
 
+    def of_spectrum(self, index: int) -> "Estimates":
+        """Those of the spectrum at this place in the arrays."""
+
+        def cut(array: Any) -> Any:
+            return None if array is None else array[index : index + 1].copy()
+
+        tables = ("values", "stderr", "on_bound", "undetermined", "correlations")
+        own: dict[str, Any] = {
+            table: {name: cut(array) for name, array in getattr(self, table).items()}
+            for table in tables
+        }
+        own |= {name: cut(getattr(self, name)) for name in ("failed", "error_drift", "misfit_at")}
+        findings = [one._replace(where=cut(one.where)) for one in self.findings if one.where[index]]
+        syserr = partial(_cut_syserr, self.syserr, index)
+        return replace(self, **own, syserr=syserr, findings=findings, spectra=None)
+
     def value(self, name: str) -> Array:
         return self.values.get(name, self._nothing)
 
@@ -71,6 +91,10 @@ class Estimates:
     @cached_property
     def _nothing(self) -> Array:
         return np.broadcast_to(np.nan, len(self))
+
+
+def _cut_syserr(syserr: Callable[[], Mapping[str, Array]], index: int) -> dict[str, Array]:
+    return {name: errors[index : index + 1] for name, errors in syserr().items()}
 
 
 def names_on_bounds(params: Parameters, names: Iterable[str], tolerance: float = 0.0) -> list[str]:
@@ -162,3 +186,18 @@ def mixed_signs(areas: Array, errors: Array) -> Mask:
     negligible = _NEGLIGIBLE * np.nansum(np.abs(areas), axis=-1, keepdims=True)
     margin = np.where(np.isnan(errors), negligible, SIGNIFICANT * errors)
     return np.logical_and((areas > margin).any(axis=-1), (areas < -margin).any(axis=-1))
+
+
+def require_fit(result: Any) -> None:
+    """Refuse all but a finished fit of a model to one real spectrum."""
+    if not isinstance(result, ModelResult):
+        held = (name for name in ("fit", "result") if not callable(getattr(result, name, len)))
+        hint = next((f": try its .{name}" for name in held), "")
+        raise InputError(
+            "this needs the result of a fit of a model, of a series or of a map, not "
+            f"{type(result).__name__}{hint}"
+        )
+    if getattr(result, "best_fit", None) is None:
+        raise InputError("this result holds no finished fit")
+    if np.iscomplexobj(result.data) or fitted_axis(result) is None:
+        raise InputError("this is no fit of one real spectrum on one axis, so it has no bands")

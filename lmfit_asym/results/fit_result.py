@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -29,6 +31,7 @@ from ..problem.sources import Description, brings_axis, unwrap
 from ..screening import LeftOut
 from ..selection.misfit import Misfit
 from ..solvers.least_squares import DEFAULT_FTOL
+from ..tables import Table
 from .checks import fit_notes
 from .error_bars import (
     apply_noise,
@@ -40,7 +43,7 @@ from .error_bars import (
     weighed_priors,
 )
 from .error_notes import noise_notes
-from .estimates import APPROACH, names_on_bounds
+from .estimates import APPROACH, Estimates, names_on_bounds
 from .outcome import SOLVER_OPTIONS, correct_errors, propagate, set_statistics, solve_to_result
 from .refitting import plain_problem
 from .report import prior_lines, report_html, report_text
@@ -77,6 +80,8 @@ class FitResult(ModelResult):
 
     Attributes
     ----------
+    values, stderr : dict of str to float
+        Every parameter and derived quantity, and its standard error; NaN where there is none.
     notes : list of Note
         What needs care, the worst first; also in `fit_report`. The serious ones warn too.
     noise : NoiseModel or None
@@ -126,9 +131,10 @@ class FitResult(ModelResult):
     error_factor = 1.0
     left_out: Sequence[LeftOut] = ()
     _propagation: Propagation | None = None
-    #: See `systematic_shifts`; and what gives the systematic errors of one of many spectra.
+    #: See `systematic_shifts`.
     _shifts: Array | None = None
-    _given_syserr: Callable[[], Any] | None = None
+    #: For a spectrum of a series or a map, what the whole result says of it.
+    _row: Estimates | None = None
 
     def __init__(
         self,
@@ -317,7 +323,7 @@ class FitResult(ModelResult):
         self.at_bounds = names_on_bounds(self.params, self.var_names, 0 if is_ours else APPROACH)
         self.undetermined = getattr(outcome, "undetermined", [])
         self._error_drift = getattr(outcome, "_error_drift", 1.0)
-        self._shifts = self._given_syserr = None
+        self._shifts = self._row = None
         self.notes = fit_notes(self, noise_notes(self.noise, self.error_factor, self.noise_mode))
         if self.at_bounds:
             self.message = f"{self.message} On a bound: {', '.join(self.at_bounds)}."
@@ -326,6 +332,27 @@ class FitResult(ModelResult):
     def as_fitted(self, params: Parameters) -> Parameters:
         """A copy with the free parameters of the covariance, whatever was fixed since."""
         return with_free(params, self.var_names)
+
+    @property
+    def values(self) -> dict[str, float]:
+        own = {name: parameter.value for name, parameter in self.params.items()}
+        return own | self._of_row("values")
+
+    @property
+    def stderr(self) -> dict[str, float]:
+        own = {n: np.nan if p.stderr is None else p.stderr for n, p in self.params.items()}
+        return own | self._of_row("stderr")
+
+    def _of_row(self, table: str) -> dict[str, float]:
+        """A map gives no numbers for a band that it has not found."""
+        row = getattr(self._row, table, {})
+        return {name: float(row[name][0]) for name in self.params if name in row}
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with a row for each parameter: its name, value and standard error."""
+        errors = self.stderr
+        rows = [(name, value, errors[name]) for name, value in self.values.items()]
+        return Table(("parameter", "value", "stderr"), rows).dataframe()
 
     @property
     def uvars(self) -> dict[str, Any] | None:
@@ -419,7 +446,9 @@ class FitResult(ModelResult):
 
     def __getstate__(self) -> dict[str, Any]:
         # lmfit's constant, polynomial and composite models hold local functions.
-        remade = {"_uvars": None, "components": None, "userfcn": None, "_given_syserr": None}
+        remade = {"_uvars": None, "components": None, "userfcn": None, "_row": self._row}
+        if self._row is not None:
+            remade["_row"] = replace(self._row, syserr=partial(dict, self._row.syserr()))
         return vars(self) | remade | {"model": picklable(self.model)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

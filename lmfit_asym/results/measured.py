@@ -25,6 +25,8 @@ from .systematic import WITH_SYSERR, systematic_shifts
 
 def measured_estimates(result: ModelResult) -> Estimates:
     """With each band's true quantities, which lmfit's own models lack or only approximate."""
+    if (row := getattr(result, "_row", None)) is not None:
+        return replace(row, model=result.model)
     fit, bands = with_unheld(estimates_of(result)), bands_of(result.model)
     expressions = {
         band.prefix + name: expression
@@ -58,7 +60,7 @@ def measured_estimates(result: ModelResult) -> Estimates:
         stderr={**fit.stderr, **dict(zip(names, errors[:, None], strict=True))},
     )
     own = partial(_syserr, result, fit, dict(zip(expressions, gradients, strict=True)))
-    return replace(fit, syserr=getattr(result, "_given_syserr", None) or own)
+    return replace(fit, syserr=own)
 
 
 def _syserr(result: Any, fit: Estimates, gradients: dict[str, Array]) -> dict[str, Array]:

@@ -13,7 +13,7 @@ from ..problem.problem import Problem, axis_name
 
 def problem_of(result: Any, params: Parameters | None = None) -> Problem:
     """The problem behind a `ModelResult` or a series, starting at `params` or at its own."""
-    params = result.params if params is None else params
+    params = getattr(result, "params", None) if params is None else params
     if hasattr(result, "make_problem"):
         return result.make_problem(params)
     if not isinstance(result, ModelResult):

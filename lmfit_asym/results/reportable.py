@@ -1,18 +1,13 @@
 """What the tables, the report and the plots need of a result."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Protocol, TypeGuard
-
-import numpy as np
-from lmfit.model import ModelResult
+from typing import Any, Protocol, TypeGuard
 
 from ..errors import InputError
 from ..notes import Note
 from ..problem.sources import Description
-from .estimates import Estimates, fitted_axis
-
-if TYPE_CHECKING:
-    from .curves import Curves
+from .curves import Curves
+from .estimates import Estimates
 
 
 class ManySpectra(Protocol):
@@ -27,27 +22,12 @@ class ManySpectra(Protocol):
     def _estimates(self) -> list[Estimates]:
         """One for each model; between them they hold each spectrum once."""
 
-    def _curves(self, index: int) -> "Curves | None":
+    def _curves(self, index: int) -> Curves | None:
         """None where there is no fit."""
 
 
 def has_many_spectra(result: Any) -> TypeGuard[ManySpectra]:
     return hasattr(result, "_estimates")
-
-
-def require_fit(result: Any) -> None:
-    """Refuse all but a finished fit of a model to one real spectrum."""
-    if not isinstance(result, ModelResult):
-        held = (name for name in ("fit", "result") if not callable(getattr(result, name, len)))
-        hint = next((f": try its .{name}" for name in held), "")
-        raise InputError(
-            "this needs the result of a fit of a model, of a series or of a map, not "
-            f"{type(result).__name__}{hint}"
-        )
-    if getattr(result, "best_fit", None) is None:
-        raise InputError("this result holds no finished fit")
-    if np.iscomplexobj(result.data) or fitted_axis(result) is None:
-        raise InputError("this is no fit of one real spectrum on one axis, so it has no bands")
 
 
 def description_of(result: Any) -> Description:

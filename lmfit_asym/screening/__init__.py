@@ -1,16 +1,17 @@
 """Finds the points of a spectrum that hold no measurement of the sample, on plain arrays."""
 
-from .defects import lone_spikes
 from .left_out import LeftOut, left_out_runs
-from .points import screen, spikes_in
+from .many import clipped_among, spikes_among, usual_bends
+from .points import screen
 from .steps import find_steps, without_steps
 
 __all__ = [
     "LeftOut",
+    "clipped_among",
     "find_steps",
     "left_out_runs",
-    "lone_spikes",
     "screen",
-    "spikes_in",
+    "spikes_among",
+    "usual_bends",
     "without_steps",
 ]

@@ -8,6 +8,8 @@ from ..arrays import Array, Mask, runs
 # A clipped top, less its dark frame, is level to this share of the spectrum's span. Its flanks
 # then fall by this many times as much within a quarter of its length.
 _FLAT, _CLEAR = 0.005, 8.0
+# Noise or rounding must make a top that flat less often than this.
+_CHANCE = 1e-4
 # An opaque top is level to this share of the span, over this share of its width at half height
 # and this many points. A Gaussian has 0.43, and two of them side by side about 0.7 at most.
 _UNEVEN, _PLATEAU, _FEWEST_POINTS = 0.12, 0.75, 20
@@ -18,6 +20,20 @@ _LONE_PLATEAU = 0.85
 _RAGGED, _LOUDER = 0.04, 8.0
 
 
+def may_be_clipped(spectra: Array) -> Mask:
+    """A quick look at (spectra, points), which passes over nearly all that `clipped_tops` would."""
+    tops = spectra.max(axis=1, keepdims=True)
+    tolerances = _FLAT * (tops - spectra.min(axis=1, keepdims=True))
+    level = np.count_nonzero(spectra >= tops - tolerances, axis=1)
+    rows = np.flatnonzero(level >= 3)
+    own, tops, level = spectra[rows], tops[rows], level[rows]
+    # A round top is 2.8 times as wide at `_CLEAR` times the depth.
+    steep = np.count_nonzero(own >= tops - _CLEAR * tolerances[rows], axis=1) < 2 * level + 2
+    found = np.zeros(len(spectra), dtype=bool)
+    found[rows] = (steep & (level > 3)) | (np.count_nonzero(own == tops, axis=1) >= 3)
+    return found
+
+
 def clipped_tops(y: Array) -> Mask:
     """Flat runs at the largest value, whose flanks fall too steeply for the top of a band."""
     clipped = np.zeros(y.size, dtype=bool)
@@ -25,15 +41,25 @@ def clipped_tops(y: Array) -> Mask:
         # The largest values are the level from which dips hang.
         return clipped
     tolerance = _FLAT * np.ptp(y)
+    for start, stop in runs(y == y.max()):
+        if 3 <= stop - start < y.size / 2:
+            beside = np.r_[y[max(start - 2, 0) : start], y[stop : stop + 2]]
+            drop, rounding = y.max() - beside.min(), np.diff(np.unique(y)).min()
+            clipped[start:stop] = drop > 1e-6 * np.ptp(y) and _is_level(
+                rounding, drop, stop - start
+            )
     for start, stop in runs(y >= y.max() - tolerance):
         reach = max(1, (stop - start) // 4)
-        flanks = [y[i] for i in (start - 1 - reach, stop - 1 + reach + 1) if 0 <= i < y.size]
-        exact = np.count_nonzero(y[start:stop] == y.max()) >= 3 and np.unique(y).size > min(
-            y.size / 4, 200
-        )
-        steep = stop - start >= 4 and max(flanks, default=np.inf) < y.max() - _CLEAR * tolerance
-        clipped[start:stop] = (exact or steep) and stop - start < y.size / 2
+        flanks = [y[i] for i in (start - 1 - reach, stop + reach) if 0 <= i < y.size]
+        drop = y.max() - max(flanks, default=np.inf)
+        if 4 <= stop - start < y.size / 2 and drop > _CLEAR * tolerance:
+            clipped[start:stop] |= _is_level(tolerance, drop, stop - start)
     return clipped
+
+
+def _is_level(spread: float, drop: float, points: int) -> bool:
+    """Whether so many values would hardly agree to within `spread`, if they varied by `drop`."""
+    return bool(min(spread / drop, 1.0) ** (points - 1) < _CHANCE)
 
 
 def opaque_tops(y: Array) -> Mask:

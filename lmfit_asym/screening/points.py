@@ -1,6 +1,6 @@
 """The one screening: which points of a spectrum are fitted, and why the others are not."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -42,21 +42,25 @@ def _holds(x: Array, start: int, stop: int, wanted: Sequence[float]) -> bool:
     return any(low <= position <= high for position in wanted)
 
 
-def spikes_in(x: Array, y: Array, wanted: Sequence[float] = ()) -> Mask:
-    """The cosmic rays and bad pixels on an ascending axis, but for those at a `wanted` position."""
-    spikes = _between_gaps(bad_points)(x, y)
+def spared(x: Array, spikes: Mask, wanted: Sequence[float]) -> Mask:
+    """The `spikes` without those at a `wanted` position."""
     for start, stop in runs(spikes):
         spikes[start:stop] = not _holds(x, start, stop, wanted)
     return spikes
 
 
+def spikes_in(x: Array, y: Array, wanted: Sequence[float] = ()) -> Mask:
+    """The cosmic rays and bad pixels on an ascending axis, but for those at a `wanted` position."""
+    return spared(x, _between_gaps(bad_points)(x, y), wanted)
+
+
 def screen(
-    x: Array, y: Array, wanted: Sequence[float] = (), spikes: bool = True, unit: str = ""
+    x: Array, y: Array, wanted: Sequence[float] = (), skipped: Collection[str] = (), unit: str = ""
 ) -> tuple[Mask, list[LeftOut]]:
     """The usable points on an ascending axis, and the rest.
 
     Points at a `wanted` position are kept, unless the top there is cut off. Only with the `unit`
-    1/cm does anything depend on the values of `x`.
+    1/cm does anything depend on the values of `x`. The `skipped` reasons are not looked for.
     """
     known = unit == "cm-1"
     edge = partial(filter_edge, unmeasured=int(np.searchsorted(x, 0.0)) * known)
@@ -69,7 +73,7 @@ def screen(
         "clipped": lambda _, y: clipped_tops(y),
         "opaque": lambda _, y: opaque_tops(y),
         "carbon_dioxide": carbon_dioxide if known else None,
-        "spike": spikes_in if spikes else None,
+        "spike": spikes_in,
     }
     used = np.ones(x.size, dtype=bool)
     left_out: list[LeftOut] = []
@@ -77,12 +81,12 @@ def screen(
         # A laser line in the dark is what tells a weak edge from a band.
         lasers = [run.x for run in left_out if run.reason == "laser" and reason == "filter_edge"]
         places = np.flatnonzero(used | np.isin(x, np.concatenate([[], *lasers])))
-        if finder is None or places.size < _FEWEST_POINTS:
+        if finder is None or reason in skipped or places.size < _FEWEST_POINTS:
             continue
         for start, stop in runs(finder(x[places], y[places]) & used[places]):
             run = places[start:stop]
-            spared = reason not in ("clipped", "opaque") and _holds(x, run[0], run[-1] + 1, wanted)
-            if not spared and used.sum() - run.size >= _FEWEST_POINTS / 2:
+            kept = reason not in ("clipped", "opaque") and _holds(x, run[0], run[-1] + 1, wanted)
+            if not kept and used.sum() - run.size >= _FEWEST_POINTS / 2:
                 used[run] = False
                 left_out.append(LeftOut(reason, x[run], y[run]))
     return used, sorted(left_out, key=lambda run: run.x[0])

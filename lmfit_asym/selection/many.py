@@ -96,6 +96,14 @@ def select_for_many(
     return Shared(selection, shifts[likest])
 
 
+def stiff_under_bands(selection: Selection) -> Selection:
+    """With a background too stiff to take a band's place, where no priors hold its level."""
+    bands, knots = selection.bands, selection.knots
+    near = np.abs(knots[:, None] - bands.centers) < _ROOM * bands.hwhms
+    least = np.max(near * bands.hwhms, axis=1, initial=0.0)
+    return replace(selection, smoothing=np.maximum(selection.smoothing, least))
+
+
 def _spanning(details: Array) -> Indices:
     """Some spectra at even steps, then always the one that those so far explain the least."""
     if len(details) <= _FITTED:

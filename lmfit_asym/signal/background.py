@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..errors import InputError, advice
 from ..extras import require
 from ..notes import Note
+from .spikes import bridge_gaps
 
 # Noise reaches about as far down as up, and a band's feet reach far less than its top.
 _CLEARLY_DEEPER = 2.5
@@ -24,6 +25,21 @@ def has_dips(y: Array) -> bool:
     return bool(
         -offsets.min() > _CLEARLY_DEEPER * max(offsets.max(), np.median(np.abs(np.diff(y))))
     )
+
+
+def dip_notes(background: Array) -> list[Note]:
+    """A warning, if bands that hang from this background look like those of a transmittance."""
+    level = float(np.median(background))
+    full = 100 if level > 10 else 1
+    if not 0.5 < level / full < 1.15:
+        return []
+    unit = "%T" if full == 100 else "T"
+    text = (
+        f"The bands are dips from a level near {full}, as in transmittance, where shapes and areas "
+        f"are distorted. To fit absorbance, give --y-unit {unit}"
+        f"{' (--y-unit %T for percent)' * (full == 1)}, or y_unit='{unit}' to read_spectrum."
+    )
+    return [Note(text, "dips", "warning")]
 
 
 class Background:
@@ -45,10 +61,15 @@ class Background:
         for name in self.options:
             if name not in known:
                 raise InputError(f"{self.method} has no option {name!r}; use {', '.join(known)}")
-        self._estimate = getattr(fitter(x), self.method)
+        self._x, self._estimate = x, getattr(fitter(x), self.method)
 
-    def __call__(self, y: Array) -> Array:
-        """The background of one finite spectrum: under its peaks, or over its dips."""
+    def __call__(self, y: Array, excluded: Mask | None = None) -> Array:
+        """The background of one finite spectrum: under its peaks, or over its dips.
+
+        The method sees a straight line in place of the `excluded` points.
+        """
+        if excluded is not None:
+            y = bridge_gaps(self._x, y[None], excluded[None])[0]
         sign = -1.0 if has_dips(y) else 1.0
         try:
             with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):

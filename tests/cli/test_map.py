@@ -11,7 +11,7 @@ from fitting.maps.synthetic import X, one_band, spectra
 
 from lmfit_asym import InputError, fit_map, load_result
 from lmfit_asym.cli import map as command
-from lmfit_asym.io.checkpoints import Checkpoints
+from lmfit_asym.fitting.maps.checkpoints import Checkpoints
 
 MODEL, PARAMS = one_band()
 Y, SHIFTS = spectra(MODEL, PARAMS, 12, drift=10)

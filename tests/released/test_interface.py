@@ -8,7 +8,7 @@ from released import interface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
 # They choose what is estimated for the user, and the changelog says how to get the old numbers.
-MOVED_DEFAULTS = {("auto_fit", "baseline"), ("compare_shapes", "baseline")}
+MOVED_DEFAULTS = {("auto_fit", "baseline"), ("compare_shapes", "baseline"), ("fit_map", "despike")}
 
 
 @pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.stem)

@@ -90,7 +90,15 @@ class RepresentativeFit:
                 return cofit(model, y[0], params, x=x[0], fit_range=fit_range, **options)
             shared = [f"*_{key}" for key in _FORM]
             return fit_series(
-                model, list(y), params, x=list(x), shared=shared, fit_range=fit_range, cofit=options
+                model,
+                list(y),
+                params,
+                x=list(x),
+                shared=shared,
+                fit_range=fit_range,
+                cofit=options,
+                despike=False,
+                saturation=np.inf,
             )
 
     def structures(self, assignment: Assignment) -> Array:

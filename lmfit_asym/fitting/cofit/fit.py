@@ -12,7 +12,9 @@ from ...arrays import Array, as_floats
 from ...errors import FitWarning, InputError
 from ...models.model_fit import require_model, start_parameters
 from ...noise import noise_option
+from ...options import fitting_function
 from ...plotting.cofit import plot_cofit
+from ...problem.preparation import Preparation, sharp_bands
 from ...problem.priors import Priors, checked_priors
 from ...problem.problem import axis_name
 from ...problem.sources import Description, unwrap
@@ -20,7 +22,6 @@ from ...results.error_bars import first_weighing, is_auto, residual_of
 from ...results.fit_result import FitResult, check_method
 from ...results.objective import Objective
 from ...signal.derivatives import derivative_matrix
-from ...threads import on_one_thread
 from .problem import CoFitData, CoFitProblem
 
 
@@ -246,7 +247,7 @@ class CoFitResult(FitResult):
         self.userfcn = self.objective
 
 
-@on_one_thread
+@fitting_function
 def cofit(
     model: Model,
     data: Any,
@@ -265,6 +266,11 @@ def cofit(
     fit_kws: dict[str, Any] | None = None,
     nan_policy: str | None = None,
     max_nfev: int | None = None,
+    scale_covar: bool = True,
+    despike: bool | None = None,
+    saturation: float | None = None,
+    background: str | None = None,
+    background_kws: Mapping[str, Any] | None = None,
 ) -> CoFitResult:
     """Fit a spectrum and its second derivative at once (Molecules 20, 12599, 2015).
 
@@ -289,7 +295,9 @@ def cofit(
         ``"dynamic"`` is a line through data minus bands at both ends of the range.
     noise : {"auto", "uniform"}
         Error bars under the noise that the data show, or under even white noise.
-    method, weights, priors, fit_kws, nan_policy, max_nfev
+    method, weights, priors, fit_kws, nan_policy, max_nfev, scale_covar
+        As for `fit`.
+    despike, saturation, background, background_kws
         As for `fit`.
 
     Returns
@@ -311,14 +319,28 @@ def cofit(
     """
     check_method(method)
     automatic = is_auto(weights)
+    require_model(model)
+    data, x, description = unwrap(data, x)
+    prepared = Preparation(despike, saturation, background, background_kws).of_one(
+        data, x, fit_range, exclude, sharp_bands(model, params, x)
+    )
     objective = CoFitResidual(
-        model, data, x=x, weight=weight, window=window, fit_range=fit_range, exclude=exclude,
-        baseline=baseline, weights=None if automatic else weights, noise=noise,
+        model, prepared.data, x=x, weight=weight, window=window, fit_range=fit_range,
+        exclude=exclude, baseline=baseline, weights=None if automatic else weights, noise=noise,
         priors=priors, nan_policy=nan_policy,
     )  # fmt: skip
+    objective._description = description
     points = objective._points
     start = start_parameters(model, params, points.data[points.inside], points.x[points.inside])
-    result = CoFitResult(objective, start, method=method, max_nfev=max_nfev, **(fit_kws or {}))
+    result = CoFitResult(
+        objective,
+        start,
+        method=method,
+        max_nfev=max_nfev,
+        scale_covar=scale_covar,
+        **(fit_kws or {}),
+    )
     result.weighting = "auto" if automatic else None if weights is None else "given"
     result.run_from(start)
+    prepared.annotate(result)
     return result

@@ -1,7 +1,7 @@
 """`fit_map`, and the checks of what it is given."""
 
-import numbers
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,21 +12,22 @@ from ...errors import InputError
 from ...models.guess import guess_parameters
 from ...models.model_fit import require_model, start_parameters
 from ...noise import noise_option
-from ...problem.inputs import checked_ranges, select_points
+from ...options import fitting_function
+from ...problem.inputs import checked_ranges, in_ranges, select_points
+from ...problem.preparation import Preparation, sharp_bands
 from ...problem.priors import checked_priors
 from ...problem.sources import Description, unwrap
 from ...results.error_bars import is_auto
-from ...threads import on_one_thread
-from .engines import check_engine
-from .fitter import Job
+from ...writing import PathLike
+from .job import Job
 from .result import MapResult
-from .running import prepared_fitter, run_map
+from .running import Running, run_map
 from .sampling import build_for_map, sample_of
 from .screening import Screening, as_window
 from .source import Source, as_stored
 
 
-@on_one_thread
+@fitting_function
 def fit_map(
     model: Model,
     spectra: Any,
@@ -43,12 +44,13 @@ def fit_map(
     nan_policy: str | None = None,
     scale_covar: bool = True,
     saturation: float | None = None,
-    despike: bool = False,
+    despike: bool | None = None,
     background: str | None = None,
     background_kws: Mapping[str, Any] | None = None,
     chunk_size: int | None = None,
     client: Any = None,
     progress: bool | None = None,
+    checkpoint: PathLike | None = None,
 ) -> MapResult:
     """Fit one model to every spectrum of a map.
 
@@ -72,7 +74,7 @@ def fit_map(
     weights : array_like, shape (points,) or that of `spectra`, or "auto", optional
         Multiply the residual, as in lmfit. ``"auto"`` takes them from the noise and each
         spectrum's fit, for the most precise values.
-    fit_range, exclude, priors, scale_covar
+    fit_range, exclude, priors, scale_covar, background, background_kws
         As for `fit`.
     noise : {"auto", "uniform"}
         Error bars under the noise that the map shows, or lmfit's. The values are the same.
@@ -82,19 +84,18 @@ def fit_map(
     saturation : float, optional
         A spectrum that reaches this value within the range is ``"saturated"``. By default, one
         with a flat top is; ``numpy.inf`` fits them all.
-    despike : bool
-        Leave out cosmic-ray spikes.
-    background : str, optional
-        A method of pybaselines, such as ``"arpls"``, whose background is subtracted from each
-        whole spectrum first. Needs the ``baseline`` extra.
-    background_kws : dict, optional
-        The options of that method.
+    despike : bool, optional
+        By default a cosmic ray that the other spectra do not share is left out. True also takes
+        what they share, such as a hot pixel, and False keeps every point.
     chunk_size : int, optional
         Spectra in each piece of work. By default up to 3000, or a Dask array's own chunks.
     client : distributed.Client, optional
         Fit on this cluster. A Dask array goes to the default client, if there is one.
     progress : bool, optional
         Show a bar. By default a long run does, on a terminal or in a notebook.
+    checkpoint : str or path, optional
+        A folder for finished chunks. The same call goes on from them after an interruption.
+        They stay until you delete them.
 
     Returns
     -------
@@ -117,16 +118,20 @@ def fit_map(
     (True, 'linear')
     """
     require_model(model)
-    check_running(workers, engine, chunk_size, client)
+    how = Running(workers, engine, chunk_size, client, progress, checkpoint)
     noise, automatic = noise_option(noise), is_auto(weights)
+    preparation = Preparation(despike, saturation, background, background_kws)
     source, screening, description = open_map(
         spectra, x, None if automatic else weights, fit_range, exclude,
-        nan_policy or model.nan_policy, saturation=saturation, despike=despike,
-        background=background, background_options=background_kws or {},
+        nan_policy or model.nan_policy, preparation,
     )  # fmt: skip
+    screening = replace(screening, wanted=sharp_bands(model, params, screening.x))
     if params is None and len(sample := sample_of(source, screening)):
         _, params = build_for_map(
-            lambda x, y: (model, guess_parameters(model, y, x)), sample, screening
+            lambda x, y: (model, guess_parameters(model, y, x)),
+            sample,
+            screening.x,
+            screening.weights,
         )
     elif params is None:
         # Where nothing can be fitted, any values serve to give each spectrum its status.
@@ -135,8 +140,7 @@ def fit_map(
     own = checked_priors(priors)
     own = own.for_other_weights() if weights is None or automatic else own
     job = Job(model, start, screening, scale_covar, engine, noise, automatic, own)
-    fitter, notes = prepared_fitter(job, source)
-    result = run_map(fitter, source, notes, workers, chunk_size, client, progress)
+    result = run_map(job, source, how)
     describe(result, description, fit_range, exclude)
     return result
 
@@ -146,16 +150,6 @@ def describe(result: MapResult, description: Description, fit_range: Any, exclud
     result.exclude = checked_ranges(exclude, "an excluded region")
 
 
-def check_running(workers: int, engine: str, chunk_size: int | None, client: Any = None) -> None:
-    check_engine(engine)
-    if not isinstance(workers, numbers.Integral) or (workers < 1 and workers != -1):
-        raise InputError(f"workers must be a whole number from 1, or -1 for all, not {workers!r}")
-    if chunk_size is not None and (not isinstance(chunk_size, numbers.Integral) or chunk_size < 1):
-        raise InputError(f"the chunk size must be a whole number from 1, not {chunk_size!r}")
-    if client is not None and workers != 1:
-        raise InputError("give workers or a client, not both: a cluster has its own workers")
-
-
 def open_map(
     spectra: Any,
     x: Any,
@@ -163,9 +157,9 @@ def open_map(
     fit_range: Any,
     exclude: Any,
     nan_policy: str,
-    **options: Any,
+    preparation: Preparation,
 ) -> tuple[Source, Screening, Description]:
-    """Check the arrays without reading the spectra; `options` are those of `Screening`."""
+    """Check the arrays without reading the spectra."""
     own_axes, dims = x is None and isinstance(spectra, list | tuple), getattr(spectra, "dims", ())
     spectra, x, description = unwrap(spectra, x)
     if own_axes:
@@ -200,10 +194,11 @@ def open_map(
     if fitted.weights is not None:
         shared = fitted.weights[np.argsort(fitted.x, kind="stable")]
     window = as_window(np.flatnonzero(fitted.kept[columns]))
-    screening = Screening(axis[columns], columns, window, shared, nan_policy == "omit", **options)
-    level = screening.saturation
-    if level is not None and (not isinstance(level, numbers.Real) or np.isnan(level)):
-        raise InputError(f"the saturation level must be a number, not {level!r}")
-    if screening.estimator is None and screening.background_options:
-        raise InputError("background_kws needs a background method")
+    screening = Screening(
+        axis[columns], columns, window, shared, nan_policy == "omit", preparation.saturation,
+        preparation.despike, preparation.background, preparation.background_kws or {},
+        ~in_ranges(axis[columns], None, exclude),
+    )  # fmt: skip
+    # A bad method is refused before any spectrum is read.
+    _ = screening.estimator
     return source, screening, description

@@ -14,7 +14,7 @@ from ...results.band_checks import outside_range, spike, weak_band
 from ...results.bands import NamedBand
 from ...results.checks import unheld_finding
 from ...results.findings import Finding
-from .fitter import Outcome
+from .job import Outcome
 from .screening import Screening
 from .status import MEANINGS, Loss, Status
 

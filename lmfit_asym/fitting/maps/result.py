@@ -1,22 +1,19 @@
 """The result of `fit_map`."""
 
 import operator
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from lmfit import Parameters
-from lmfit.model import ModelResult
 from numpy.typing import NDArray
 
 from ...arrays import Array, Mask
-from ...errors import FitWarning, InputError
+from ...errors import InputError
 from ...extras import require
-from ...models.model_fit import fit
-from ...notes import Note, merged
+from ...notes import Note
 from ...plotting.maps import plot_map
 from ...problem.parameters import copy_parameters, store_values
 from ...problem.sources import Description
@@ -25,14 +22,20 @@ from ...results.checks import notes_of
 from ...results.curves import Curves, model_curves
 from ...results.error_notes import noise_notes
 from ...results.estimates import Estimates
+from ...results.fit_result import FitResult
 from ...results.measured import measured_estimates
+from ...results.member import show_row, unfitted
+from ...results.report import prior_lines
 from ...results.systematic import sample_for_syserr, typical_shares
+from ...results.unlike_misfit import unlike_places
+from ...selection.misfit import Misfit
 from ...tables import Table, Tabular, notes_html, notes_text
 from . import findings, summary
 from .estimates import CORRELATION, TABLE_ONLY
 from .export import as_dataset, flat_columns
-from .fitter import Job, Outcome
+from .job import Job, Outcome
 from .map_model import MapModel
+from .member import member_result, take_errors
 from .screening import Screened
 from .source import Source
 from .status import MEANINGS, Status
@@ -40,15 +43,16 @@ from .status import MEANINGS, Status
 # What a result is made from; everything else follows from these.
 _STATE = (
     "_job", "_shape", "_names", "_outcome", "_run_notes", "description", "fit_range", "exclude",
-    "left_out", "weighting",
+    "left_out", "weighting", "misfit",
 )  # fmt: skip
 
 
 class MapResult(Tabular):
     """The fits of a map, as arrays shaped like ``spectra[..., 0]``.
 
-    ``result[i, j]`` opens one spectrum's fit as an `lmfit.model.ModelResult`. `band_table`,
-    `curve_table` and `save_result` take the whole map.
+    ``result[i, j]`` opens one spectrum's fit as an `lmfit.model.ModelResult`, which shows its row
+    of the map's table. A loop gives every spectrum in turn, and NaN values for one with no fit.
+    `band_table`, `curve_table` and `save_result` take the whole map.
 
     Attributes
     ----------
@@ -60,8 +64,10 @@ class MapResult(Tabular):
     success : ndarray of bool
         Where `status` is ``"ok"``.
     status : ndarray of str
-        ``"ok"``, ``"missing_band"``, ``"stray_band"``, ``"undetermined"``, ``"no_band"``,
-        ``"failed"``, ``"saturated"``, ``"empty"`` or ``"nan"``.
+        ``"ok"``, ``"misfit"``, ``"missing_band"``, ``"stray_band"``, ``"undetermined"``,
+        ``"no_band"``, ``"failed"``, ``"saturated"``, ``"empty"`` or ``"nan"``.
+    misfit_at : ndarray
+        The x at which a spectrum misfits far more than the others; NaN where it does not.
     at_bounds : dict of str to ndarray of bool
         For each free parameter, where it ended on a bound.
     ndata : ndarray of int
@@ -92,6 +98,8 @@ class MapResult(Tabular):
     >>> round(result[2].params["center"].value, 2)
     10.0
     """
+
+    misfit: Misfit | None = None
 
     def __init__(
         self,
@@ -124,7 +132,19 @@ class MapResult(Tabular):
             self._names[k]: outcome.stderr[k].reshape(shape) for k in public
         }
         self.chisqr, self.ndata = outcome.chisqr.reshape(shape), outcome.ndata.reshape(shape)
-        self.success: Mask = (outcome.status == Status.OK).reshape(shape)
+        heights = np.reshape(
+            [
+                self.values[n]
+                for band in bands_of(job.model)
+                if (n := band.prefix + "height") in self.values
+            ],
+            (-1, outcome.status.size),
+        )
+        places = unlike_places(outcome.bumps, heights)
+        unlike = np.isfinite(places) & (outcome.status == Status.OK)
+        self._status = np.where(unlike, Status.MISFIT.value, outcome.status).astype(np.uint8)
+        self.misfit_at = places.reshape(shape)
+        self.success: Mask = (self._status == Status.OK).reshape(shape)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the spectra, which may be far larger than the result."""
@@ -142,7 +162,7 @@ class MapResult(Tabular):
     @cached_property
     def status(self) -> NDArray[np.str_]:
         labels = np.array([status.label for status in Status])
-        return labels[self._outcome.status].reshape(self._shape)
+        return labels[self._status].reshape(self._shape)
 
     @cached_property
     def redchi(self) -> Array:
@@ -171,12 +191,11 @@ class MapResult(Tabular):
         fitted = np.flatnonzero(self._outcome.status <= Status.MISSING_BAND)
         if self.noise_mode == "auto" or self._source is None or not fitted.size:
             return 1.0
-        with warnings.catch_warnings(action="ignore", category=FitWarning):
-            return float(self._refitted(int(fitted[0])).error_factor)
+        return float(self._alone(int(fitted[0])).error_factor)
 
     @cached_property
     def _syserr(self) -> dict[str, Array]:
-        """As a sample of the sound spectra shows them, when each is fitted alone."""
+        """As a sample of the sound spectra shows them, when each is taken alone."""
         status = self._outcome.status
         sound = (
             np.flatnonzero(status == status.min()) if status.min() <= Status.MISSING_BAND else ()
@@ -185,16 +204,17 @@ class MapResult(Tabular):
             return {}
         sample = []
         for k in sample_for_syserr(len(sound)):
-            with (
-                warnings.catch_warnings(action="ignore", category=FitWarning),
-                suppress(InputError),
-            ):
-                sample.append(self._refitted(int(sound[k])))
+            with suppress(InputError):
+                sample.append(self._alone(int(sound[k])))
         names = (name.removeprefix(TABLE_ONLY) for name in self._names)
         values = dict(zip(names, self._outcome.values, strict=True))
         return typical_shares(list(map(measured_estimates, sample)), values)
 
     def _estimates(self) -> list[Estimates]:
+        return [self._all_estimates]
+
+    @cached_property
+    def _all_estimates(self) -> Estimates:
         """For the shared checks and tables."""
         outcome, bands = self._outcome, bands_of(self.model)
         values, errors, correlations = {}, {}, {}
@@ -217,17 +237,15 @@ class MapResult(Tabular):
             *findings.outlier_findings(values, bands),
             *findings.unheld_findings(self.init_params, self.values, values, bands),
         ]
-        return [
-            Estimates(
-                self.model, self.init_params, self._job.screening.x, values, errors,
-                lambda: self._syserr, failed=outcome.status == Status.FAILED, on_bound=on_bound,
-                undetermined=undetermined, error_drift=outcome.drift, findings=found,
-                correlations=correlations,
-            )
-        ]  # fmt: skip
+        return Estimates(
+            self.model, self.init_params, self._job.screening.x, values, errors,
+            lambda: self._syserr, failed=outcome.status == Status.FAILED, on_bound=on_bound,
+            undetermined=undetermined, error_drift=outcome.drift, findings=found,
+            correlations=correlations, misfit_at=self.misfit_at.ravel(),
+        )  # fmt: skip
 
     def _counts(self) -> dict[Status, int]:
-        counts = np.bincount(self._outcome.status, minlength=len(Status))
+        counts = np.bincount(self._status, minlength=len(Status))
         return {status: int(counts[status]) for status in Status if counts[status]}
 
     def _screened(self, row: int) -> tuple[Screened, Mask | slice]:
@@ -259,34 +277,62 @@ class MapResult(Tabular):
         params = self._parameters(row)
         return None if params is None else model_curves(self.model, params, *self._spectrum(row))
 
-    def _refitted(self, row: int) -> Any:
-        job, (screened, kept) = self._job, self._screened(row)
+    def _alone(self, row: int) -> FitResult:
+        job, (screened, kept), params = self._job, self._screened(row), self._parameters(row)
+        assert params is not None
         weights = None if screened.weights is None else screened.weights[0, kept]
-        return fit(
-            self.model, screened.y[0, kept], self._parameters(row), x=job.screening.x[kept],
-            weights="auto" if job.auto_weights else weights, scale_covar=job.scale_covar,
-            noise=job.noise_mode, priors=job.priors,
-        )  # fmt: skip
+        failed = self._status[row] == Status.FAILED
+        return member_result(
+            job, params, job.screening.x[kept], screened.y[0, kept], weights, failed
+        )
 
-    def __getitem__(self, index: int | tuple[int, ...]) -> ModelResult:
-        """The full fit of one spectrum, continued from where the map's ended."""
+    def _verdict(self, row: int) -> str:
+        status = Status(self._status[row])
+        return f"In the map this spectrum is {status.label!r}: {MEANINGS[status]}"
+
+    def _member(self, row: int) -> FitResult:
+        own = self._outcome.part(slice(row, row + 1))
+        if np.isfinite(own.theta).all():
+            result = self._alone(row)
+            take_errors(result, {name: float(all_.flat[row]) for name, all_ in self.stderr.items()})
+            result.weighting, result.misfit = self.weighting, self.misfit
+        else:
+            result = unfitted(
+                self.model, self.init_params, *self._spectrum(row), self._verdict(row)
+            )
+        withheld = self._status[row] != Status.OK and np.isnan(own.values[: len(self.values)]).any()
+        notes = [Note(self._verdict(row) + ".", "map_status", "warning")] if withheld else []
+        notes += findings.screening_notes(own, self._job.screening)
+        result.description = self.description.of_spectrum(row)
+        return show_row(result, self._all_estimates.of_spectrum(row), notes)
+
+    def __getitem__(self, index: int | tuple[int, ...]) -> FitResult:
         place = tuple(map(operator.index, index if isinstance(index, tuple) else (index,)))
         if len(place) != len(self._shape):
             raise InputError(f"a map of shape {self._shape} takes {len(self._shape)} indices")
-        status = Status(self._outcome.status.reshape(self._shape)[place])
+        if not all(-size <= at < size for at, size in zip(place, self._shape, strict=True)):
+            raise IndexError(f"a map of shape {self._shape} has no spectrum {list(place)}")
         row = int(np.ravel_multi_index(np.mod(place, self._shape), self._shape)) if place else 0
-        verdict = f"In the map this spectrum is {status.label!r}: {MEANINGS[status]}"
         if not np.isfinite(self._outcome.theta[:, row]).all():
-            raise InputError(f"there is no fit to open. {verdict}")
-        result = self._refitted(row)
-        own = self._outcome.part(slice(row, row + 1))
-        withheld = status is not Status.OK and np.isnan(own.values[: len(self.values)]).any()
-        notes = [Note(verdict + ".", "map_status", "warning")] if withheld else []
-        notes += findings.screening_notes(own, self._job.screening)
-        result.notes = merged([*notes, *result.notes])
-        result.description = self.description.of_spectrum(row)
-        result._given_syserr = lambda: {name: own[[row]] for name, own in self._syserr.items()}
-        return result
+            raise InputError(f"there is no fit to open. {self._verdict(row)}")
+        return self._member(row)
+
+    def make_problem(self, params: Parameters | None) -> NoReturn:
+        """Intervals and restarts ask for this, and a map has one for each spectrum."""
+        index = ", ".join("ijklmn"[: len(self._shape)])
+        raise InputError(f"this takes one spectrum of a map: choose one, as in result[{index}]")
+
+    def __len__(self) -> int:
+        return self._status.size
+
+    def __iter__(self) -> Iterator[FitResult]:
+        return map(self._member, range(len(self)))
+
+    def fit_report(self) -> str:
+        """The spread of every quantity over the map, with the notes and the priors."""
+        tables = (table.text() for table in self._tables(full=True))
+        text = "\n\n".join(filter(None, [*tables, notes_text(self.notes)]))
+        return "\n".join([text, *prior_lines(self.priors)])
 
     def table(self) -> Table:
         """The spread of each quantity over the spectra that give it."""

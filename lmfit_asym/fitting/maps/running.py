@@ -1,17 +1,22 @@
 """A whole map: the engine and the noise first, then the chunks, gathered into one result."""
 
+import numbers
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, Protocol
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from ...errors import InputError
 from ...notes import Note
 from ...progress import progress_bar
-from ...threads import on_one_thread
-from .engines import choose_engine
-from .fitter import Fitter, Job, Outcome
+from ...writing import PathLike
+from .checkpoints import Checkpoints
+from .engine_choice import check_engine, choose_engine
+from .fitter import Fitter
+from .identity import job_identity
+from .job import Job, Outcome
 from .map_model import MapModel
 from .result import MapResult
 from .sampling import settled
@@ -22,44 +27,45 @@ from .source import Source
 _SLOW_CHUNK = 64
 
 
-class Store(Protocol):
-    """Keeps finished chunks."""
+@dataclass(frozen=True)
+class Running:
+    """The options of `fit_map` that do not change its results."""
 
-    def load(self, span: slice, blocks: list[Any]) -> Mapping[str, Any] | None:
-        """The arrays saved for these spectra, if any."""
+    workers: int = 1
+    engine: str = "auto"
+    chunk_size: int | None = None
+    client: Any = None
+    progress: bool | None = None
+    checkpoint: PathLike | None = None
 
-    def save(self, span: slice, arrays: Mapping[str, Any]) -> None:
-        """Keep the arrays of a chunk that `load` has been asked for."""
+    def __post_init__(self) -> None:
+        check_engine(self.engine)
+        workers, size = self.workers, self.chunk_size
+        if not isinstance(workers, numbers.Integral) or (workers < 1 and workers != -1):
+            raise InputError(
+                f"workers must be a whole number from 1, or -1 for all, not {workers!r}"
+            )
+        if size is not None and (not isinstance(size, numbers.Integral) or size < 1):
+            raise InputError(f"the chunk size must be a whole number from 1, not {size!r}")
+        if self.client is not None and workers != 1:
+            raise InputError("give workers or a client, not both: a cluster has its own workers")
 
 
-@on_one_thread
-def prepared_fitter(job: Job, source: Source) -> tuple[Fitter, list[Note]]:
-    """One whose job has its engine, start widths and noise; and notes on the engine."""
+def run_map(job: Job, source: Source, how: Running, notes: Sequence[Note] = ()) -> MapResult:
+    """Settle the engine, the start widths and the noise, and then fit all chunks."""
     model = MapModel(job.model, job.params, job.screening.x, job.priors)
-    engine, notes = choose_engine(job.engine, model, source.count)
-    return settled(Fitter(replace(job, engine=engine), model), source), notes
-
-
-@on_one_thread
-def run_map(
-    fitter: Fitter,
-    source: Source,
-    notes: Sequence[Note],
-    workers: int,
-    chunk_size: int | None,
-    client: Any,
-    progress: bool | None,
-    store: Store | None = None,
-) -> MapResult:
-    job = fitter.job
+    engine, of_engine = choose_engine(how.engine, model, source.count)
+    fitter = settled(Fitter(replace(job, engine=engine), model), source)
+    job, notes = fitter.job, [*of_engine, *notes]
+    store = Checkpoints(how.checkpoint, job_identity(fitter)) if how.checkpoint else None
     slow = not fitter.model.is_fast or job.screening.background is not None
-    spans = source.spans(chunk_size, _SLOW_CHUNK if slow else fitter.batch_size)
-    workers = _cores() if workers == -1 else workers
+    spans = source.spans(how.chunk_size, _SLOW_CHUNK if slow else fitter.batch_size)
+    workers, client = _cores() if how.workers == -1 else how.workers, how.client
     if client is None and source.is_lazy and workers == 1:
         client = default_client()
     whole = fitter.blank(source.count)
 
-    with progress_bar(source.count, progress) as advance:
+    with progress_bar(source.count, how.progress) as advance:
 
         def collect(span: slice, outcome: Outcome) -> None:
             for target, array in zip(whole.part(span), outcome, strict=True):
@@ -89,7 +95,7 @@ def run_map(
 
 
 def _saved_chunks(
-    store: Store | None, source: Source, spans: list[slice], whole: Outcome
+    store: Checkpoints | None, source: Source, spans: list[slice], whole: Outcome
 ) -> Iterator[tuple[slice, Outcome | None]]:
     for span in spans:
         arrays = None if store is None else store.load(span, source.read(span))

@@ -14,7 +14,8 @@ from ...noise import NoiseModel, Residual, pooled_noise
 from ...problem.bands import shape_of
 from ...problem.problem import Problem
 from ...results.error_bars import first_weighing, weighed_priors
-from .fitter import Fitter, Job
+from .fitter import Fitter
+from .job import Job
 from .map_model import MapModel
 from .screening import Screening
 from .source import Source
@@ -38,7 +39,7 @@ _TRIAL, _MOST_BANDS = 32, 6
 
 def _usable_sample(source: Source, screening: Screening) -> tuple[list[Any], Array]:
     """Stored spectra from all over the map, with any weights; and their points in the range."""
-    quick = replace(screening, despike=False, background=None)
+    quick = replace(screening, despike=False, background=None, usual=None)
 
     def usable(rows: slice | Indices) -> tuple[list[Any], Array]:
         blocks = source.read(rows)
@@ -63,19 +64,21 @@ def _usable_sample(source: Source, screening: Screening) -> tuple[list[Any], Arr
 def sample_of(source: Source, screening: Screening) -> Array:
     """Up to 512 usable spectra, in the map's order and ready to fit."""
     blocks, y = _usable_sample(source, screening)
-    if not len(y) or not (screening.despike or screening.background):
+    if not len(y):
         return y
     with np.errstate(all="ignore"):
-        screened = screening(*blocks)
+        screened = screening.among(blocks[0])(*blocks)
     return screened.y[screened.status == Status.OK]
 
 
 def settled(fitter: Fitter, source: Source) -> Fitter:
-    """One with the map's own start widths and noise model, if any of the sample can be fitted."""
+    """One with the map's own start widths, noise and usual bends, if any of it can be fitted."""
     job, screening = fitter.job, fitter.job.screening
     blocks, y = _usable_sample(source, screening)
     if not len(y):
         return fitter
+    screening = screening.among(blocks[0])
+    fitter.job = job = replace(job, screening=screening)
     points = np.clip(_NOISE_SHARE * source.count * y.shape[1], _NOISE_POINTS, _MOST_NOISE_POINTS)
     count = max(_FEWEST_FOR_NOISE, round(points / y.shape[1]))
     # From the strongest down: only strong bands show how the variance follows the signal. The
@@ -139,9 +142,10 @@ def _level(noise: NoiseModel, sample: Residual) -> Array:
     return noise.levels(x, residual, signal, weights, 0 if partials is None else len(partials))
 
 
-def build_for_map(build: Builder, y: Array, screening: Screening) -> tuple[Model, Parameters]:
+def build_for_map(
+    build: Builder, y: Array, x: Array, weights: Array | None
+) -> tuple[Model, Parameters]:
     """A given model, started from a typical one of the sample `y`."""
-    x = screening.x
     typical, strongest = _ranked(x, y)
     # Drift smears the mean, but it holds the bands of all regions and shows faint ones.
     mean = y.mean(axis=0)
@@ -160,7 +164,7 @@ def build_for_map(build: Builder, y: Array, screening: Screening) -> tuple[Model
         except InputError:
             return found
         trial = y[np.unique(np.linspace(0, len(y) - 1, _TRIAL).astype(int))]
-        plain = Screening(x, np.arange(x.size), slice(None), screening.weights)
+        plain = Screening(x, np.arange(x.size), slice(None), weights)
         ours, theirs = (Fitter(Job(*pair, plain, engine="numpy"))(trial) for pair in (found, other))
         return other if np.nanmean(np.log(theirs.chisqr / ours.chisqr)) < -0.01 else found
     raise refusal

@@ -8,7 +8,8 @@ from typing import Any
 
 from ...errors import InputError
 from ...extras import require
-from .fitter import Fitter, Job, Outcome
+from .fitter import Fitter
+from .job import Job, Outcome
 from .source import Source
 
 Finished = Iterator[tuple[slice, Outcome]]

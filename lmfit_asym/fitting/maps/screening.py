@@ -1,6 +1,6 @@
 """From spectra as stored to the points to fit, with a status for those that cannot be."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,13 +9,13 @@ import numpy as np
 
 from ...arrays import Array, Indices, Mask, as_floats
 from ...errors import InputError
+from ...screening import clipped_among, spikes_among, usual_bends
 from ...signal.background import Background
-from ...signal.spikes import bridge_gaps, find_spikes
+from ...signal.spikes import bridge_gaps
 from .status import Status
 
-# A flat top is taken for saturation when noise would make it less often than this.
-_CHANCE = 1e-4
-_SPIKE_BLOCK = 65536
+# So many values at a time stay in the processor's cache.
+_BLOCK = 65536
 
 
 class Screened(NamedTuple):
@@ -41,9 +41,15 @@ class Screening:
     weights: Array | None = None
     omit_nan: bool = False
     saturation: float | None = None
-    despike: bool = False
+    despike: bool | None = False
     background: str | None = None
     background_options: Mapping[str, Any] = field(default_factory=dict)
+    #: The points of `axis` that the background method must not see.
+    excluded: Mask | None = None
+    #: The `usual_bends` of a sample, at the points in which spikes are sought.
+    usual: Array | None = None
+    #: The positions of lines that must not be taken for spikes.
+    wanted: Sequence[float] = ()
 
     @cached_property
     def x(self) -> Array:
@@ -65,19 +71,32 @@ class Screening:
     def narrowed(self, used: Mask) -> "Screening":
         """The same for only the `used` ones of the fitted points."""
         window = as_window(np.arange(self.axis.size)[self.window][used])
-        return replace(
-            self, window=window, weights=None if self.weights is None else self.weights[used]
-        )
+        weights = None if self.weights is None else self.weights[used]
+        return replace(self, window=window, weights=weights, usual=None)
+
+    def among(self, sample: Any) -> "Screening":
+        """The same, knowing what is usual in this `sample` of stored spectra."""
+        if self.despike is not None and not self.despike:
+            return self
+        seen = self._seen[0]
+        y = as_floats(_columns(sample, self.columns[seen]), "spectra")
+        return replace(self, usual=usual_bends(bridge_gaps(self.axis[seen], y, ~np.isfinite(y))))
+
+    @property
+    def _seen(self) -> tuple[slice | Indices, slice | Indices]:
+        """The points of `axis` to read, and of those the ones to fit.
+
+        What the user asks for sees the whole spectrum, and the rest only the fitted points.
+        """
+        whole = self.despike or self.background is not None
+        return (slice(None), self.window) if whole else (self.window, slice(None))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "estimator"}
 
     def __call__(self, spectra: Any, own_weights: Any = None) -> Screened:
         """`spectra` and their `own_weights` are arrays (n, all points), maybe masked."""
-        whole = self.despike or self.background is not None
-        # Spikes and background are judged on the whole spectrum, the rest in the window.
-        everything: slice | Indices = slice(None)
-        seen, window = (everything, self.window) if whole else (self.window, everything)
+        seen, window = self._seen
         x, stored = self.axis[seen], _columns(spectra, self.columns[seen])
         y = np.ascontiguousarray(as_floats(stored, "spectra"))
         status = np.full(len(y), Status.OK.value)
@@ -105,39 +124,30 @@ class Screening:
         top, bottom = y[:, window].max(axis=1), y[:, window].min(axis=1)
         flat = top - bottom <= 1e-14 * np.maximum(np.abs(top), np.abs(bottom))
         status[flat & (status == Status.OK)] = Status.EMPTY
-        if self.despike:
-            size = max(1, _SPIKE_BLOCK // x.size)
-            found = np.concatenate([find_spikes(y[i : i + size]) for i in range(0, len(y), size)])
+        size = max(1, _BLOCK // x.size)
+        blocks = [slice(first, first + size) for first in range(0, len(y), size)]
+        if self.despike or self.usual is not None:
+            options = (self.usual, self.wanted, bool(self.despike))
+            found = np.concatenate([spikes_among(x, y[rows], *options) for rows in blocks])
             found &= True if gaps is None else ~gaps
-            spikes = found[:, window].sum(axis=1)
-            gaps = found if gaps is None else gaps | found
-            y = bridge_gaps(x, y, found)
-            top = y[:, window].max(axis=1)
+            if found.any():
+                spikes = found[:, window].sum(axis=1)
+                gaps = found if gaps is None else gaps | found
+                y = bridge_gaps(x, y, found)
         gaps = gaps[:, window] if gaps is not None and gaps[:, window].any() else None
-        clipped = self._saturated(y[:, window], top, gaps, status == Status.OK)
-        status[clipped & (status != Status.NAN)] = Status.SATURATED
+        clipped = np.concatenate(
+            [clipped_among(y[rows, window], self.saturation) for rows in blocks]
+        )
+        clipped &= True if gaps is None else ~gaps
+        status[clipped.any(axis=1) & (status != Status.NAN)] = Status.SATURATED
         if self.estimator is not None:
             y = y.copy()
             for row in np.flatnonzero(status == Status.OK):
                 try:
-                    y[row] -= self.estimator(y[row])
+                    y[row] -= self.estimator(y[row], self.excluded)
                 except InputError:
                     status[row] = Status.FAILED
         return Screened(np.ascontiguousarray(y[:, window]), weights, gaps, status, spikes)
-
-    def _saturated(self, y: Array, top: Array, gaps: Mask | None, candidates: Mask) -> Mask:
-        if self.saturation is not None:
-            return top >= self.saturation
-        at_top = y == top[:, None]
-        if gaps is not None:
-            at_top &= ~gaps
-        saturated = np.zeros(len(y), dtype=bool)
-        marks = np.flatnonzero(at_top)
-        row_of = marks // y.shape[1]
-        rows = np.unique(row_of[2:][(marks[2:] - marks[:-2] == 2) & (row_of[2:] == row_of[:-2])])
-        for row in rows[candidates[rows]]:
-            saturated[row] = _is_cut_off(y[row], at_top[row])
-        return saturated
 
 
 def as_window(points: Indices) -> slice | Indices:
@@ -154,14 +164,3 @@ def _columns(spectra: Any, columns: Indices) -> Any:
     if (steps == -1).all():
         return spectra[:, columns[-1] : columns[0] + 1][:, ::-1]
     return spectra[:, columns]
-
-
-def _is_cut_off(y: Array, at_top: Mask) -> bool:
-    """Whether the longest run at the maximum is too level to come from rounding."""
-    edges = np.flatnonzero(np.diff(at_top, prepend=False, append=False)).reshape(-1, 2)
-    start, stop = edges[np.argmax(edges[:, 1] - edges[:, 0])]
-    if start < 2 or stop > y.size - 2:
-        return False
-    drop = y[start] - max(y[start - 2 : start].min(), y[stop : stop + 2].min())
-    resolution = np.diff(np.unique(y)).min()
-    return bool(drop > 1e-6 * np.ptp(y) and (resolution / drop) ** (stop - start - 1) < _CHANCE)

@@ -5,13 +5,11 @@ would make a result depend on where the chunks end.
 """
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import orth
 
 from ...arrays import Array, Indices, Mask
-from .first_step import FirstStep
 from .map_model import OVERLAP, MapModel
 
 # In half widths: a first search goes this far; a match this far away counts half, so that a
@@ -24,15 +22,6 @@ _MOST_SHIFTS = 200
 _STRETCHED_CREDIT = 0.9
 # Candidates of this credit are tried first. Most matches are so good that no other could win.
 _LIKELY_CREDIT = 0.8
-# A single band steps on from its match, unchecked, if that explains this share of the spectrum.
-_CLOSE = 0.9
-
-
-class Matches(NamedTuple):
-    candidates: Indices
-    #: By how much the bands lower chi-square, and what that is without them.
-    gains: Array
-    left: Array
 
 
 class MatchedFilters:
@@ -112,22 +101,22 @@ class MatchedFilters:
         norms = np.linalg.norm(patterns, axis=0)
         return ignored, patterns / np.where(norms > 0, norms, np.inf)
 
-    def place(self, variables: Array, y: Array) -> Matches:
-        """Put the best matches to `y` into `variables`."""
+    def place(self, variables: Array, y: Array) -> Array:
+        """Put the best matches to `y` into `variables`, and give their gains in chi-square."""
         y = y[:, self._window]
         taken, scores = np.hsplit(y @ self._first, [self._ignored])
         best, score = self._best(scores)
-        weighted = y if (self._weights == 1).all() else y * self._weights
-        left = np.einsum("ij,ij->i", weighted, weighted) * (1 + 1e-12)
-        left -= np.einsum("ij,ij->i", taken, taken)
         if self._rest.size:
+            weighted = y if (self._weights == 1).all() else y * self._weights
+            left = np.einsum("ij,ij->i", weighted, weighted) * (1 + 1e-12)
+            left -= np.einsum("ij,ij->i", taken, taken)
             # No filter can score more than all that is left of the spectrum.
             rows = np.flatnonzero(np.maximum(score, 0.0) ** 2 <= _LIKELY_CREDIT**2 * left)
             other, its_score = self._best(y[rows] @ self._rest)
             wins = its_score > score[rows]
             best[rows[wins]], score[rows[wins]] = self._likely + other[wins], its_score[wins]
         variables[:, self._moved] = self._candidates[best]
-        return Matches(best, np.maximum(score / self._credits[best], 0.0) ** 2, left)
+        return np.asarray(np.maximum(score / self._credits[best], 0.0) ** 2)
 
     def _best(self, scores: Array) -> tuple[Indices, Array]:
         scores = np.abs(scores) if self._either_sign else scores
@@ -150,7 +139,6 @@ class Starts:
         self._center_gradients = gradients[model.center_slots] * ~forms
         self.unit_curves = model.curves(self.arguments[None], model.amplitude_slots)[1][0]
         self._near = [MatchedFilters(self, members, wide=False) for members in self.model.members]
-        self._first_step = FirstStep(model, self.weights) if FirstStep.suits(model) else None
         self._single: dict[int, MatchedFilters] = {}
 
     def peaks_in(self, window: slice) -> Mask:
@@ -179,17 +167,12 @@ class Starts:
     def given(self, count: int) -> Array:
         return np.tile(self.model.start, (count, 1))
 
-    def nearby(self, y: Array) -> tuple[Array, Mask]:
-        """Each group at its best match, with a preference for the given place.
-
-        Also gives the spectra whose amplitude and baseline are set already.
-        """
-        variables, close = self.given(len(y)), np.zeros(len(y), dtype=bool)
-        matches = [filters.place(variables, y) for filters in self._near]
-        if self._first_step is not None:
-            close = matches[0].gains > _CLOSE * matches[0].left
-            self._first_step.take(variables, y, matches[0].candidates, close)
-        return variables, close
+    def nearby(self, y: Array) -> Array:
+        """Each group at its best match, with a preference for the given place."""
+        variables = self.given(len(y))
+        for filters in self._near:
+            filters.place(variables, y)
+        return variables
 
     @cached_property
     def _wide(self) -> list[MatchedFilters]:
@@ -208,13 +191,11 @@ class Starts:
     def anywhere(self, y: Array) -> tuple[Array, Array]:
         """Each group at its best match of any width; and the promised gain in chi-square."""
         variables = self.given(len(y))
-        return variables, sum(
-            (one.place(variables, y).gains for one in self._wide), np.zeros(len(y))
-        )
+        return variables, sum((one.place(variables, y) for one in self._wide), np.zeros(len(y)))
 
     def alone(self, band: int, variables: Array, residuals: Array) -> tuple[Array, Array]:
         """One band at its best match to what the others leave; and the promised gain."""
         if band not in self._single:
             self._single[band] = MatchedFilters(self, [band], wide=False)
         variables = variables.copy()
-        return variables, self._single[band].place(variables, residuals).gains
+        return variables, self._single[band].place(variables, residuals)

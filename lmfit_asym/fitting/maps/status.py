@@ -13,6 +13,8 @@ class Status(IntEnum):
     SATURATED = 6
     EMPTY = 7
     NAN = 8
+    #: Only known once all spectra are fitted, so it is never stored.
+    MISFIT = 9
 
     @property
     def label(self) -> str:
@@ -29,6 +31,7 @@ MEANINGS = {
     Status.SATURATED: "the top of the spectrum is cut off",
     Status.EMPTY: "the spectrum is flat, or has too few usable points",
     Status.NAN: "the spectrum holds NaN or infinite values",
+    Status.MISFIT: "the model misfits far more than in the other spectra",
 }
 
 

@@ -62,12 +62,8 @@ class StepwiseFit:
         self._unsure = np.zeros((points.size, len(model.bands)), dtype=bool)
 
     def run(self) -> tuple[Solutions, Assessment]:
-        self._first, sized = self._starts.nearby(self._y)
-        start, self._start_chisqr = self._first.copy(), np.full(self._all.size, np.inf)
-        if (rows := np.flatnonzero(~sized)).size:
-            start[rows], self._start_chisqr[rows] = self._equations.with_best_amplitudes(
-                start[rows], rows
-            )
+        self._first = self._starts.nearby(self._y)
+        start, self._start_chisqr = self._equations.with_best_amplitudes(self._first, self._all)
         self._best, self._found = self._solve(start, self._all, _FIRST, local_noise=False)
         self._uncross(self._all)
         self._add_bands(self._all)

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,24 +14,21 @@ from ...problem.propagation import standard_errors
 from ...results.bands import bands_of
 from ...results.checks import unheld_finding
 from ...results.estimates import Estimates, area_percents
+from ...results.unlike_misfit import as_judged, largest_bumps, unlike_places
+from .joint_fit import JointFit
 from .layout import Group
-
-if TYPE_CHECKING:
-    from .result import SeriesResult
 
 # Spectra at a time, which bounds the memory of their gradients.
 _BATCH = 256
 
 
-def courses(
-    series: "SeriesResult", group: Group
-) -> tuple[dict[str, Array], dict[str, Array], Estimates]:
+def courses(series: JointFit, group: Group) -> tuple[dict[str, Array], dict[str, Array], Estimates]:
     """The values and errors of a group's parameters, and what checks and tables read.
 
     The latter has the true quantities, where lmfit's own `fwhm` or `height` is approximate.
     """
     layout, member = series.layout, series.layout.members[group.spectra[0]]
-    names = [name for name in layout.ordered_names(group) if name not in series.variables]
+    names = [name for name in layout.ordered_names(group) if name not in layout.variables]
     bands = bands_of(member.model)
     true = {
         band.prefix + root: text
@@ -81,9 +77,7 @@ def courses(
     return own[0], own[1], replace(_estimates(series, group, *reported), findings=unheld)
 
 
-def _known_gradients(
-    series: "SeriesResult", places: Indices, gradients: Array
-) -> tuple[Array, Array]:
+def _known_gradients(series: JointFit, places: Indices, gradients: Array) -> tuple[Array, Array]:
     """Gradients in the free parameters, NaN where there is no error bar; and their covariance.
 
     `places` is (spectra, parameters), with -1 for a fixed one.
@@ -101,7 +95,7 @@ def _known_gradients(
 
 
 def _estimates(
-    series: "SeriesResult", group: Group, values: dict[str, Array], errors: dict[str, Array]
+    series: JointFit, group: Group, values: dict[str, Array], errors: dict[str, Array]
 ) -> Estimates:
     problem, member = series.problem, series.layout.members[group.spectra[0]]
     places = dict(
@@ -130,8 +124,8 @@ def _estimates(
         member.x[member.used],
         values,
         errors,
-        failed=np.full(len(group.spectra), not series.success),
-        message=series.message,
+        failed=np.full(len(group.spectra), not series.solution.success),
+        message=series.solution.message,
         on_bound=marked(problem.parameters.on_bound(series.theta)),
         undetermined=marked(covariance.undetermined) if covariance else {},
         error_drift=_error_drifts(series, group),
@@ -140,10 +134,10 @@ def _estimates(
     )
 
 
-def _error_drifts(series: "SeriesResult", group: Group) -> Array:
+def _error_drifts(series: JointFit, group: Group) -> Array:
     """`Problem.error_drift` of each spectrum's own parameters."""
     drifts, problem = np.ones(len(group.spectra)), series.problem
-    if not series.errorbars or series.covariance is None:
+    if series.covariance is None or series.covariance.undetermined.any():
         return drifts
     errors = np.sqrt(series.covariance.diagonal())
     loose = np.append(is_loose(series.theta, errors) & (problem.amplitudes | problem.widths), False)
@@ -152,3 +146,18 @@ def _error_drifts(series: "SeriesResult", group: Group) -> Array:
         if places.size:
             drifts[row] = part.error_drift(series.theta[places], series.covariance.among(places))
     return drifts
+
+
+def misfit_places(series: JointFit, values: dict[str, Array]) -> Array:
+    """`unlike_places` for the whole series, from the `values` of all its parameters."""
+    members = series.layout.members
+    prefixes = {band.prefix for model in {m.model for m in members} for band in bands_of(model)}
+    heights, widths = (
+        np.reshape([values[p + name] for p in prefixes if p + name in values], (-1, len(members)))
+        for name in ("height", "fwhm")
+    )
+    bumps = np.empty((3, len(members)))
+    for spectra, x, residuals, _, weights in series.problem.residuals(series.theta):
+        left = as_judged(residuals, weights, members[0].priors.exact)
+        bumps[:, spectra] = largest_bumps(x, left, widths.ravel())
+    return unlike_places(bumps, heights)

@@ -1,209 +1,39 @@
-"""The joint fit of a series, and its residual for `lmfit.minimize`."""
+"""The joint fit of a series."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from lmfit import Minimizer, Model, Parameters
-from lmfit.minimizer import MinimizerResult
+from lmfit import Model, Parameters
 
-from ...errors import InputError
-from ...models.model_fit import start_parameters
-from ...noise import noise_option
-from ...problem.bands import refresh_quantities
-from ...problem.expressions import parse
+from ...models.model_fit import require_model
+from ...notes import Note, merged
+from ...options import fitting_function
 from ...problem.inputs import checked_ranges
 from ...problem.parameter_map import ParameterMap
-from ...problem.parameters import add_like
-from ...problem.priors import checked_priors_of_each
-from ...problem.sources import Description, unwrap
-from ...results.error_bars import first_weighing, is_auto, set_covariance
+from ...problem.preparation import Preparation, sharp_bands
+from ...results.bands import bands_of
 from ...results.fit_result import check_method
-from ...results.objective import Objective
-from ...threads import on_one_thread
-from .constraints import constrainable_names, constrained_layout, refuse_new_constraints
 from .layout import Layout
 from .members import (
     Member,
-    checked_variables,
-    cofit_settings,
-    gather_members,
     one_each,
 )
-from .noise import estimate_noise
-from .problem import SeriesProblem
+from .pooling import pooled_members
+from .prepared import PreparedSeries
+from .residual import SeriesResidual
 from .result import SeriesResult
-from .starts import guessed_starts, is_explained
+from .starts import is_explained
+
+_POOLED = (
+    "The bands' positions, widths and shapes are drawn towards their common values as far as the "
+    "data allow, so the spectra's errors are not independent. For separate fits give --no-pool, "
+    "or pool=False."
+)
 
 
-class SeriesResidual(Objective):
-    """The residual of a series, as a function of joint `Parameters` for `lmfit.minimize`.
-
-    The arguments are those of `fit_series`. `make_params` gives the joint parameters: shared
-    ones under their own names, and the others as ``s0_center``, ``s1_center``, ... With this
-    objective `lmfit.minimize` uses the analytic Jacobian and the block structure.
-
-    Examples
-    --------
-    >>> import lmfit
-    >>> import numpy as np
-    >>> import lmfit_asym as la
-    >>> x, model = np.linspace(0, 100, 201), la.KorepanovModel()
-    >>> clean = [model.eval(x=x, amplitude=50, center=c, sigma=5) for c in (40, 44)]
-    >>> spectra = clean + np.random.default_rng(0).normal(0, 0.01, (2, x.size))
-    >>> objective = la.SeriesResidual(model, spectra, x=x, shared="sigma")
-    >>> round(lmfit.minimize(objective, objective.make_params()).params["s1_center"].value)
-    44
-    """
-
-    def __init__(
-        self,
-        model: Model | Sequence[Model],
-        spectra: Any,
-        params: Parameters | Sequence[Parameters] | None = None,
-        *,
-        x: Any = None,
-        shared: str | Iterable[str] = (),
-        variables: Mapping[str, Any] | None = None,
-        weights: Any = None,
-        fit_range: Any = None,
-        exclude: Any = None,
-        noise: str = "auto",
-        priors: Mapping[str, Any] | None = None,
-        cofit: bool | Mapping[str, Any] | None = None,
-        nan_policy: str | None = None,
-    ) -> None:
-        if is_auto(weights):
-            raise InputError("weights='auto' comes from a first fit, so it needs fit_series")
-        self.noise_mode = noise_option(noise)
-        spectra, x, self.description = unwrap(spectra, x)
-        members = gather_members(
-            model, spectra, x, weights, fit_range, cofit_settings(cofit), nan_policy, exclude
-        )
-        members = _with_priors(members, priors)
-        shared = [shared] if isinstance(shared, str) else list(shared)
-        checked = checked_variables(variables, len(members))
-        self._layouts: Iterator[Layout] = (
-            constrained_layout(members, starts, shared, checked)
-            for starts in (guessed_starts(members) if params is None else [_given(members, params)])
-        )
-        self.layout = next(self._layouts)
-
-    @classmethod
-    def of(
-        cls, layout: Layout, noise: str = "uniform", description: Description | None = None
-    ) -> "SeriesResidual":
-        objective = cls.__new__(cls)
-        objective.layout, objective._layouts = layout, iter(())
-        objective.noise_mode, objective.description = noise, description or Description()
-        return objective
-
-    def _on(self, layout: Layout) -> "SeriesResidual":
-        return self.of(layout, self.noise_mode, self.description)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return self.of, (self.layout, self.noise_mode, self.description)
-
-    def make_params(self) -> Parameters:
-        """The joint parameters at their start values."""
-        return self.layout.joint_params(self.layout.parameters(), derived=False)
-
-    def __call__(self, params: Parameters, *_: Any, **__: Any) -> Any:
-        if self._problem is None:
-            self._problem = SeriesProblem(self.layout, self.layout.parameters())
-        try:
-            return self._problem.residual_at(params)
-        except KeyError as error:
-            raise InputError(f"params lacks {error}: start from make_params()") from None
-
-    def make_problem(self, params: Parameters) -> Any:
-        parameters = ParameterMap(params)
-        if not self.layout.fits(parameters):
-            raise InputError(
-                "these are not the series' own joint parameters and constraints; start from "
-                "make_params(), and tie spectra together through shared and variables"
-            )
-        refuse_new_constraints(self.layout, parameters)
-        return SeriesProblem(self.layout, parameters)
-
-    def minimize(
-        self,
-        minimizer: Minimizer,
-        other_methods: Callable[..., MinimizerResult],
-        method: str,
-        params: Parameters | None,
-        options: dict[str, Any],
-    ) -> MinimizerResult:
-        structured = self.layout.fits(ParameterMap(minimizer.params if params is None else params))
-        if structured or self.layout.members[0].cofit:
-            return super().minimize(minimizer, other_methods, method, params, options)
-        # Ties between spectra break the block structure, but lmfit's own solvers take them.
-        check_method(method)
-        return other_methods(minimizer, method, params, **options)
-
-    def _apply_noise(self, outcome: MinimizerResult, scale_covar: bool) -> None:
-        outcome.noise = None
-        if not outcome.success or getattr(outcome, "covar", None) is None:
-            return
-        problem = self.make_problem(outcome.params)
-        theta = problem.parameters.start
-        noise = estimate_noise(problem, theta)
-        outcome.noise = noise.pooled
-        if self.noise_mode == "auto":
-            covariance = problem.covariance(theta, scale_covar, noise.each(scale_covar))
-            set_covariance(outcome, problem, theta, covariance)
-
-    def _post_fit(self, outcome: MinimizerResult) -> None:
-        for name, parameter in self.layout.joint_params(self.layout.parameters(), True).items():
-            if name not in outcome.params:
-                add_like(outcome.params, name, parameter)
-
-
-def _with_priors(members: list[Member], priors: Any) -> list[Member]:
-    """Each spectrum with the priors that concern its model, weighed against its own noise."""
-    each = checked_priors_of_each(priors, len(members))
-    if not each[0]:
-        return members
-    known = {
-        model: {*model.param_names, *constrainable_names(model)}
-        for model in {m.model for m in members}
-    }
-    somewhere, found = set().union(*known.values()), []
-    for member, own in zip(members, each, strict=True):
-        foreign = somewhere - known[member.model]
-        own = own.like(
-            {name: pair for name, pair in own.items() if foreign.isdisjoint(parse(name)[1])}
-        )
-        own = own.for_other_weights() if member.weights is None else own
-        own = own if own.exact else first_weighing(own, member.x, member.data, member.weights)
-        found.append(replace(member, priors=own))
-    return found
-
-
-def _given(members: list[Any], params: Parameters | Sequence[Parameters]) -> list[Parameters]:
-    """A checked copy for each distinct pair of model and parameters."""
-    each = one_each(params, len(members), "params", not isinstance(params, Sequence))
-    keys = [(id(member.model), id(own)) for member, own in zip(members, each, strict=True)]
-    distinct = dict(zip(keys, zip(members, each, strict=True), strict=True))
-    models = {member.model for member in members}
-    copies = {}
-    for key, (member, own) in distinct.items():
-        copies[key] = start_parameters(member.model, own, member.data, member.x, constrain=False)
-        refresh_quantities(member.model, copies[key])
-        # One set of parameters may serve several models; each takes only what concerns it.
-        foreign = {n for model in models for n in model.param_names} - set(member.model.param_names)
-        needed = (
-            ParameterMap(copies[key]).needs(n for n in copies[key] if n not in foreign)
-            if foreign
-            else ()
-        )
-        for name in foreign.difference(needed).intersection(copies[key]):
-            del copies[key][name]
-    return [copies[key] for key in keys]
-
-
-@on_one_thread
+@fitting_function
 def fit_series(
     model: Model | Sequence[Model],
     spectra: Any,
@@ -224,6 +54,12 @@ def fit_series(
     nan_policy: str | None = None,
     scale_covar: bool = True,
     max_nfev: int | None = None,
+    linear: str | Iterable[str] = (),
+    pool: bool = False,
+    despike: bool | None = None,
+    saturation: float | None = None,
+    background: str | None = None,
+    background_kws: Mapping[str, Any] | None = None,
 ) -> SeriesResult:
     """Fit several spectra at once, with chosen parameters in common.
 
@@ -240,7 +76,13 @@ def fit_series(
         `x` is not needed if the spectra bring their own. ``weights="auto"`` estimates them.
     shared : names or patterns such as ``"*_sigma"``
         Parameters with one value for all spectra, also across different models. A band's
-        `fwhm`, `height`, `area` or `position` can be shared too.
+        `fwhm`, `height`, `area` or `position` can be shared too, and ``"fwhm"`` means every band's.
+    linear : names or patterns, optional
+        Parameters that follow a straight line in the first of the `variables`. The line's own
+        parameters are called ``b1_center_at_zero`` and ``b1_center_per_T``.
+    pool : bool
+        Draw each band's position, width and shape towards their common values, as far as the
+        data allow. Repeats then behave as if these were shared, and real trends survive.
     variables : dict of str to array_like, shape (spectra,), optional
         What is known about each spectrum, for use in expressions: with ``{"T": temperatures}``,
         a center may have ``expr="c0 + rate * T"``. Added parameters in such an expression, here
@@ -254,7 +96,15 @@ def fit_series(
     priors : dict of str to (mean, deviation), optional
         As for `fit`, in every spectrum; either number may have a value for each. A prior on a
         shared parameter counts once.
+    despike : bool, optional
+        By default a cosmic ray that the other spectra do not share is left out. True also takes
+        what they share, such as a hot pixel, and False keeps every point.
+    saturation : float, optional
+        Points that reach this level are left out, with a warning. By default a flat top is;
+        ``numpy.inf`` keeps them all.
     method, fit_range, exclude, fit_kws, nan_policy, scale_covar, max_nfev
+        As for `fit`.
+    background, background_kws
         As for `fit`.
 
     Returns
@@ -275,24 +125,64 @@ def fit_series(
     array([20., 40., 80.])
     """
     check_method(method)
-    automatic = is_auto(weights)
-    objective = SeriesResidual(
-        model, spectra, params, x=x, shared=shared, variables=variables,
-        weights=None if automatic else weights, fit_range=fit_range, exclude=exclude, noise=noise,
-        priors=priors, cofit=cofit, nan_policy=nan_policy,
+    models = list(model) if isinstance(model, Sequence) else [model]
+    starts = list(params) if isinstance(params, Sequence) else [params]
+    for one in dict.fromkeys(models):
+        require_model(one)
+
+    def wanted(x: Any) -> list[float]:
+        return [at for one in set(models) for own in starts[:1] for at in sharp_bands(one, own, x)]
+
+    prepared = PreparedSeries.of(
+        spectra, x, weights, fit_range, exclude,
+        Preparation(despike, saturation, background, background_kws),
+        wanted,
+        # Nothing can be said of the points of a curve that has no known bands.
+        unasked=any(map(bands_of, set(models))),
     )  # fmt: skip
+    result = fit_prepared(
+        model, prepared, params, shared=shared, linear=linear, variables=variables, noise=noise,
+        priors=priors, cofit=cofit, nan_policy=nan_policy, labels=labels, method=method,
+        fit_kws=fit_kws, scale_covar=scale_covar, max_nfev=max_nfev, pool=pool,
+    )  # fmt: skip
+    result.warn()
+    return result
+
+
+def fit_prepared(
+    model: Model | Sequence[Model],
+    prepared: PreparedSeries,
+    params: Parameters | Sequence[Parameters] | None,
+    *,
+    labels: Sequence[str] | None = None,
+    method: str = "leastsq",
+    fit_kws: dict[str, Any] | None = None,
+    scale_covar: bool = True,
+    max_nfev: int | None = None,
+    pool: bool = False,
+    **options: Any,
+) -> SeriesResult:
+    """`fit_series` from here on, without its warnings; `options` are those of `SeriesResidual`."""
+    objective = SeriesResidual(
+        model, prepared.spectra, params, x=prepared.x, weights=prepared.weights,
+        fit_range=prepared.fit_range, exclude=prepared.exclude, **options,
+    )  # fmt: skip
+    objective.description = prepared.description
+    automatic = prepared.weighting == "auto" and prepared.weights is None
     count = len(objective.layout.members)
     names = None if labels is None else list(map(str, one_each(labels, count, "labels", False)))
 
     def attempt(layout: Layout, start: ParameterMap | None = None) -> SeriesResult:
         result = SeriesResult(objective._on(layout), names, scale_covar)
+        result.left_out_of = prepared.left_out
         result.minimise(start or layout.parameters(), method, max_nfev, fit_kws or {})
         return result
 
     def continued(result: SeriesResult, members: list[Member]) -> SeriesResult:
         layout = result.layout.with_members(members)
         return attempt(
-            layout, ParameterMap.untied(layout.bounds, result.fitted_values(), layout.free_names)
+            layout,
+            ParameterMap.untied(layout.bounds, result.joint.fitted_values(), layout.free_names),
         )
 
     result = attempt(objective.layout)
@@ -308,9 +198,13 @@ def fit_series(
         weighed = result.problem.weighed_priors(result.theta, result.series_noise.each(scale_covar))
         pairs = zip(result.layout.members, weighed, strict=True)
         result = continued(result, [replace(member, priors=own) for member, own in pairs])
-    result.weighting = "auto" if automatic else None if weights is None else "given"
-    result.fit_range, result.exclude = checked_ranges(fit_range), checked_ranges(exclude)
-    result.warn()
+    if pool and result.covariance is not None and count > 1:
+        first, result = result, continued(result, pooled_members(result.joint))
+        # Pooling averages the noise, but no fault of the model.
+        result.given_syserr = first.syserr
+        result.notes = merged([*result.notes, Note(_POOLED, "pooled")])
+    result.notes, result.weighting = merged([*prepared.notes, *result.notes]), prepared.weighting
+    result.fit_range, result.exclude = map(checked_ranges, (prepared.fit_range, prepared.exclude))
     return result
 
 

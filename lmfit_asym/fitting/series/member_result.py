@@ -1,32 +1,34 @@
 """One spectrum of a series as a `ModelResult`."""
 
-import warnings
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ...errors import FitWarning
+from ...noise import NoiseModel
 from ...problem.problem import axis_name
 from ...results.fit_result import FitResult
+from ...results.member import adopt_quietly
 from ...results.outcome import minimizer_result
 from ...solvers.covariance import Covariance
-from ...solvers.least_squares import Solution
 from ..cofit import CoFitResidual, CoFitResult
-
-if TYPE_CHECKING:
-    from .result import SeriesResult
+from .joint_fit import JointFit
 
 
-def member_result(series: "SeriesResult", spectrum: int) -> FitResult:
-    """Its statistics are the spectrum's own, and its errors those of the joint fit."""
+def member_result(
+    series: JointFit,
+    spectrum: int,
+    own_noise: NoiseModel | None,
+    error_factor: float,
+    **options: Any,
+) -> FitResult:
+    """Its statistics are the spectrum's own, and its errors those of the joint fit.
+
+    The `options` are the series' method, scale_covar and noise.
+    """
     member = series.layout.members[spectrum]
     start = series.problem.own_params(spectrum, series.problem.parameters.stored)
     problem, places = series.problem.part(spectrum)
-    options: dict[str, Any] = {
-        "method": series.method,
-        "scale_covar": series.scale_covar,
-        "noise": series.noise_mode,
-    }
     result: FitResult
     if member.cofit is None:
         result = FitResult(member.model, start, priors=member.priors, **options)
@@ -38,16 +40,9 @@ def member_result(series: "SeriesResult", spectrum: int) -> FitResult:
     marginal = None
     if (joint := series.covariance) is not None:
         marginal = Covariance(joint.among(places), joint.held[places], joint.undetermined[places])
-    solution = Solution(series.theta[places], np.nan, series.nfev, series.failure)
+    solution = replace(series.solution, x=series.theta[places], chisqr=np.nan)
     outcome = minimizer_result(
-        problem, solution, start, series.method, series.scale_covar, marginal
+        problem, solution, start, result.method, result.scale_covar, marginal
     )
-    outcome.noise = series.noises[spectrum] if series.noises else None
-    outcome.error_factor = series.error_factor
-    result.description = series.description.of_spectrum(spectrum)
-    with warnings.catch_warnings():
-        # The series has already warned.
-        warnings.simplefilter("ignore", FitWarning)
-        result.adopt(outcome, start)
-    result.series = (series, spectrum)
-    return result
+    outcome.noise, outcome.error_factor = own_noise, error_factor
+    return adopt_quietly(result, outcome, start)

@@ -75,6 +75,18 @@ def _is_one_array(values: Any) -> bool:
     )
 
 
+def as_rows(spectra: Any) -> Any:
+    """The spectra as something that has a row for each."""
+    if _is_one_array(spectra := _rows(spectra)):
+        raise InputError("spectra must hold a row for each spectrum; for one spectrum use fit")
+    return spectra
+
+
+def each_array(values: Any, count: int, name: str) -> list[Any]:
+    """An axis or weights, given once or for each of `count` spectra."""
+    return one_each(values := _rows(values), count, name, _is_one_array(values))
+
+
 def cofit_settings(cofit: bool | Mapping[str, Any] | None) -> dict[str, Any] | None:
     if cofit is None or cofit is False:
         return None
@@ -95,9 +107,7 @@ def gather_members(
     exclude: Any = None,
 ) -> list[Member]:
     select = partial(select_points, fit_range=fit_range, exclude=exclude, keep_zero_weights=True)
-    spectra, x, weights = _rows(spectra), _rows(x), _rows(weights)
-    if _is_one_array(spectra):
-        raise InputError("spectra must hold a row for each spectrum; for one spectrum use fit")
+    spectra, x, weights = as_rows(spectra), _rows(x), _rows(weights)
     count = len(spectra)
     is_plain = type(spectra) is np.ndarray and spectra.dtype.kind in "fiu" and spectra.ndim == 2
     alike = is_plain and cofit is None and _is_one_array(x) and _is_one_array(weights)
@@ -112,8 +122,8 @@ def gather_members(
         zip(
             one_each(model, count, "model", not isinstance(model, Sequence)),
             spectra,
-            one_each(x, count, "x", _is_one_array(x)),
-            one_each(weights, count, "weights", _is_one_array(weights)),
+            each_array(x, count, "x"),
+            each_array(weights, count, "weights"),
             strict=True,
         )
     ):

@@ -1,20 +1,33 @@
 """The noise of a series: one law for all spectra, and a level for each."""
 
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from ...arrays import Array
-from ...noise import NoiseModel, pooled_noise
+from ...noise import NoiseModel, Residual, pooled_noise
 from ...noise.significance import FALSE_ALARM
-
-if TYPE_CHECKING:
-    from .problem import SeriesProblem
+from .chunks import Residuals
+from .layout import Layout
 
 # The law has a handful of parameters, which this many points fix to a few percent.
 _SAMPLE_POINTS = 3000
+
+
+class FittedSpectra(Protocol):
+    """What the estimate needs of a `SeriesProblem`."""
+
+    layout: Layout
+    data: Array
+
+    def samples(self, theta: Array, spectra: Collection[int]) -> Iterator[Residual]: ...
+
+    def residuals(self, theta: Array) -> Iterator[Residuals]: ...
+
+    def spent_freedom(self) -> int: ...
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,7 @@ class SeriesNoise:
         return [self.pooled.scaled(level) for level in self.levels]
 
 
-def estimate_noise(problem: "SeriesProblem", theta: Array) -> SeriesNoise:
+def estimate_noise(problem: FittedSpectra, theta: Array) -> SeriesNoise:
     """From the residuals at a minimum."""
     members = problem.layout.members
     count = len(members)

@@ -1,16 +1,16 @@
 """The result of a series: joint statistics, each spectrum's fit, and the trends."""
 
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, Any
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import Any
 
 import numpy as np
 from lmfit import Minimizer, Parameters
-from lmfit.model import ModelResult
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from ...errors import InputError
 from ...models.catalog import one_of
 from ...notes import Note, warn_of
@@ -25,29 +25,31 @@ from ...results.checks import notes_of
 from ...results.curves import Curves, curves_of
 from ...results.error_notes import noise_notes
 from ...results.estimates import Estimates
-from ...results.fit_result import check_method
+from ...results.findings import Finding
+from ...results.fit_result import FitResult, check_method
 from ...results.measured import measured_estimates
+from ...results.member import show_row
 from ...results.outcome import SOLVER_OPTIONS, set_statistics
 from ...results.report import prior_lines
 from ...results.systematic import sample_for_syserr, typical_shares
+from ...screening import LeftOut
+from ...screening.left_out import CAUSES, left_out_note
+from ...selection.misfit import Misfit
 from ...solvers.block_covariance import BlockCovariance
 from ...solvers.least_squares import DEFAULT_FTOL, Solution
 from ...tables import Table, Tabular, with_error
-from .estimates import courses
+from .estimates import courses, misfit_places
+from .joint_fit import JointFit
 from .member_result import member_result
 from .noise import SeriesNoise, estimate_noise
 from .problem import SeriesProblem
+from .residual import SeriesResidual
 from .starts import solve_series
-
-if TYPE_CHECKING:
-    from .fit import SeriesResidual
 
 # Noise levels this far apart make one spectrum's error bars a quarter too small.
 _UNEQUAL = 1.5
-
-
-def _syserr_of(fits: Estimates, spectrum: int) -> dict[str, Array]:
-    return {name: errors[fits.numbers == spectrum] for name, errors in fits.syserr().items()}
+# What a pickle holds besides the fit.
+_KEPT = ("fit_range", "exclude", "weighting", "misfit", "left_out", "notes")
 
 
 class SeriesResult(Tabular):
@@ -62,6 +64,8 @@ class SeriesResult(Tabular):
         Made on first use, as `covar` grows with the square of the number of spectra.
     noise : NoiseModel
         The noise that all spectra have in common. ``result[i].noise`` has that spectrum's level.
+    misfit_at : ndarray, shape (spectra,)
+        The x at which a spectrum misfits far more than the others; NaN where it does not.
     notes : list of Note
         What needs care, the worst first.
     shared, variables, labels, priors
@@ -91,9 +95,15 @@ class SeriesResult(Tabular):
     fit_range: Sequence[tuple[float, float]] = ()
     exclude: Sequence[tuple[float, float]] = ()
     weighting: str | None = None
+    misfit: Misfit | None = None
+    left_out: Sequence[LeftOut] = ()
+    #: By spectrum, the runs of points that it alone has lost.
+    left_out_of: Mapping[int, list[LeftOut]] = MappingProxyType({})
+    #: Gives the systematic errors, where they are not this fit's own.
+    given_syserr: Callable[[], dict[str, Array]] | None = None
 
     def __init__(
-        self, objective: "SeriesResidual", labels: list[str] | None, scale_covar: bool
+        self, objective: SeriesResidual, labels: list[str] | None, scale_covar: bool
     ) -> None:
         self.objective, self.layout, self.scale_covar = objective, objective.layout, scale_covar
         self.shared, self.variables = self.layout.shared, self.layout.variables
@@ -131,6 +141,7 @@ class SeriesResult(Tabular):
                 f"a series cannot keep the added {name}; give its expression to "
                 "confidence_intervals instead"
             )
+        self.given_syserr = None
         self.minimise(start, method or self.method, None, fit_kws or {})
         self.warn()
 
@@ -165,9 +176,9 @@ class SeriesResult(Tabular):
         noise: SeriesNoise | None = None,
     ) -> None:
         """Become the result of this solution; its `noise` is estimated unless it was stored."""
-        for cached in ("params", "covar", "uvars"):
+        for cached in ("params", "covar", "uvars", "_own_syserr"):
             self.__dict__.pop(cached, None)
-        self._spectra: dict[int, ModelResult] = {}
+        self._spectra: dict[int, FitResult] = {}
         self.problem, self.theta, self.method = problem, solution.x, method
         self.var_names = list(problem.parameters.free_names)
         self.nfev, self.success, self.failure = solution.nfev, solution.success, solution.failure
@@ -185,6 +196,7 @@ class SeriesResult(Tabular):
         self.at_bounds = [
             self.var_names[i] for i in np.flatnonzero(problem.parameters.on_bound(self.theta))
         ]
+        self.joint = JointFit(problem, solution, self.covariance)
         self._tabulate()
         others = noise_notes(self.noise, self.error_factor, self.noise_mode) + self._unequal_noise()
         self.notes = notes_of(self._estimates(), others, self.labels)
@@ -219,34 +231,64 @@ class SeriesResult(Tabular):
     def _tabulate(self) -> None:
         self.values: dict[str, Array] = {}
         self.stderr: dict[str, Array] = {}
-        self._by_group = []
+        each = []
         for group in self.layout.groups:
-            values, errors, estimates = courses(self, group)
-            syserr = cache(partial(self._syserr, group.spectra, estimates.values))
-            self._by_group.append(replace(estimates, syserr=syserr))
+            values, errors, estimates = courses(self.joint, group)
+            each.append(estimates)
             for table, found in ((self.values, values), (self.stderr, errors)):
                 for name, course in found.items():
                     table.setdefault(name, np.full(len(self), np.nan))[group.spectra] = course
-
-    def _syserr(self, spectra: list[int], values: Mapping[str, Array]) -> dict[str, Array]:
-        """Those of the spectra of one model, as a sample of them shows them when taken alone."""
-        sample = [
-            measured_estimates(member_result(self, spectra[k]))
-            for k in sample_for_syserr(len(spectra))
+        self.misfit_at = misfit_places(self.joint, self.values)
+        self._by_group = [
+            replace(
+                fits,
+                syserr=partial(self._syserr_of, fits.numbers),
+                misfit_at=self.misfit_at[fits.numbers],
+                findings=[*fits.findings, *self._left_out_findings(fits.numbers)],
+            )
+            for fits in each
         ]
-        return typical_shares(sample, values)
+
+    def _left_out_findings(self, spectra: Indices) -> Iterator[Finding]:
+        for i in self.left_out_of.keys() & set(spectra.tolist()):
+            yield Finding(left_out_note(self.left_out_of[i]), spectra == i)
+            if any(run.reason == "clipped" for run in self.left_out_of[i]):
+                yield Finding(Note(CAUSES["clipped"], "clipped", "warning"), spectra == i)
+
+    def syserr(self) -> dict[str, Array]:
+        """The systematic errors of the band table, by name."""
+        return self._own_syserr if self.given_syserr is None else self.given_syserr()
+
+    def _syserr_of(self, spectra: Indices) -> dict[str, Array]:
+        return {name: errors[spectra] for name, errors in self.syserr().items()}
+
+    @cached_property
+    def _own_syserr(self) -> dict[str, Array]:
+        """As a sample of each model's spectra shows them, when they are taken alone."""
+        by_model: dict[Any, list[Estimates]] = {}
+        for fits in self._by_group:
+            by_model.setdefault(fits.model, []).append(fits)
+        found: dict[str, Array] = {}
+        for groups in by_model.values():
+            spectra = np.sort(np.concatenate([fits.numbers for fits in groups]))
+            chosen = spectra[sample_for_syserr(spectra.size)].tolist()
+            sample = [measured_estimates(self._alone(i)) for i in chosen]
+            for fits in groups:
+                for name, errors in typical_shares(sample, fits.values).items():
+                    found.setdefault(name, np.full(len(self), np.nan))[fits.numbers] = errors
+        return found
+
+    def _alone(self, index: int) -> FitResult:
+        return member_result(
+            self.joint, index, self.noises[index] if self.noises else None, self.error_factor,
+            method=self.method, scale_covar=self.scale_covar, noise=self.noise_mode,
+        )  # fmt: skip
 
     def _estimates(self) -> list[Estimates]:
         return self._by_group
 
     def _curves(self, index: int) -> Curves:
         return curves_of(self[index])
-
-    def fitted_values(self) -> dict[str, float]:
-        """Everything that is not tied, by joint name."""
-        return self.problem.parameters.stored | dict(
-            zip(self.var_names, self.theta.tolist(), strict=True)
-        )
 
     @cached_property
     def params(self) -> Parameters:
@@ -274,15 +316,17 @@ class SeriesResult(Tabular):
     def __len__(self) -> int:
         return len(self.layout.members)
 
-    def __getitem__(self, index: int) -> ModelResult:
+    def __getitem__(self, index: int) -> FitResult:
         index = range(len(self))[operator.index(index)]
         if index not in self._spectra:
-            self._spectra[index] = own = member_result(self, index)
             fits = next(fits for fits in self._by_group if index in fits.numbers)
-            own._given_syserr = partial(_syserr_of, fits, index)
+            row = fits.of_spectrum(int(np.argmax(fits.numbers == index)))
+            own = self._spectra[index] = show_row(self._alone(index), row)
+            own.series, own.description = (self, index), self.description.of_spectrum(index)
+            own.left_out, own.misfit = self.left_out_of.get(index, ()), self.misfit
         return self._spectra[index]
 
-    def __iter__(self) -> Iterator[ModelResult]:
+    def __iter__(self) -> Iterator[FitResult]:
         return (self[i] for i in range(len(self)))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -290,12 +334,15 @@ class SeriesResult(Tabular):
         start = self.layout.joint_params(self.problem.parameters, derived=False)
         return {
             "made_from": (self.objective, self.labels, self.scale_covar),
-            "kept": {n: getattr(self, n) for n in ("fit_range", "exclude", "weighting", "notes")},
+            "left_out_of": dict(self.left_out_of),
+            "kept": {name: getattr(self, name) for name in _KEPT}
+            | {"given_syserr": self.given_syserr and partial(dict, self.given_syserr())},
             "fit": (start, solution, self.method, self.series_noise),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         SeriesResult.__init__(self, *state["made_from"])
+        self.left_out_of = state.get("left_out_of", {})
         start, *outcome = state["fit"]
         self.adopt(self.make_problem(start), *outcome)
         vars(self).update(state["kept"])

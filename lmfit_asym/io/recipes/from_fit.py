@@ -11,6 +11,7 @@ from lmfit.model import ModelResult
 
 from ...errors import InputError
 from ...fitting.cofit import CoFitResult
+from ...fitting.maps import MapResult
 from ...models.baseline import SmoothBaselineModel
 from ...models.catalog import BASELINE_DEGREES, BASELINE_PREFIX, SHAPES
 from ...models.hot_bands import HotBandModel
@@ -70,6 +71,15 @@ def recipe_from_result(
         how = replace(how, cofit={"weight": result.weight, "window": int(result.window)})
         how = replace(how, baseline="dynamic") if result.points.dynamic else how
     return recipe_from_model(result.model, result.params, how)
+
+
+def recipe_from_map(result: MapResult, how: Recipe) -> Recipe:
+    """The recipe that starts where a map's fits did, with the ranges and weights of `how`."""
+    left_out = [(float(run.x.min()), float(run.x.max())) for run in result.left_out]
+    how = replace(
+        how, exclude=[*how.exclude, *left_out], priors=dict(result.priors), misfit=result.misfit
+    )
+    return recipe_from_model(result.model, result.init_params, how)
 
 
 def left_out_regions(result: ModelResult) -> Iterator[tuple[float, float]]:

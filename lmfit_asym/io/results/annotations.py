@@ -29,10 +29,7 @@ def describe_annotations(result: Any) -> dict[str, Any]:
         "misfit": misfit and asdict(misfit),
         "fit_range": checked_ranges(getattr(result, "fit_range", None)),
         "exclude": checked_ranges(getattr(result, "exclude", None)),
-        "left_out": [
-            {"reason": run.reason, "x": run.x, "data": run.data}
-            for run in getattr(result, "left_out", ())
-        ],
+        "left_out": describe_left_out(getattr(result, "left_out", ())),
     }
 
 
@@ -51,19 +48,26 @@ def restore_annotations(content: dict[str, Any]) -> dict[str, Any]:
         "misfit": Misfit.from_dict(content["misfit"]) if content.get("misfit") else None,
         "fit_range": checked_ranges(content["fit_range"]),
         "exclude": checked_ranges(content["exclude"]),
-        "left_out": [
-            LeftOut(str(run["reason"]), *np.array([run["x"], run["data"]], dtype=np.float64))
-            for run in content["left_out"]
-        ],
+        "left_out": restore_left_out(content["left_out"]),
     }
+
+
+def describe_left_out(runs: Iterable[LeftOut]) -> list[dict[str, Any]]:
+    return [{"reason": run.reason, "x": run.x, "data": run.data} for run in runs]
+
+
+def restore_left_out(entries: Iterable[Any]) -> list[LeftOut]:
+    return [
+        LeftOut(str(run["reason"]), *np.array([run["x"], run["data"]], dtype=np.float64))
+        for run in entries
+    ]
 
 
 def describe_priors(priors: Priors) -> dict[str, Any] | None:
     for name in priors:
         check_arithmetic(name, None)
     own = {"pairs": dict(priors), "scales": priors.scales, "exact": priors.exact}
-    own["scatter"] = priors.scatter
-    return own if priors or priors.exact else None
+    return own | {"scatter": priors.scatter} if priors or priors.exact else None
 
 
 def restore_priors(entry: dict[str, Any] | None) -> Priors:

@@ -4,6 +4,7 @@ import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from ...solvers.covariance import Covariance
 from ...solvers.least_squares import Solution
 from ...writing import PathLike
 from ..documents import check_version, read_document
-from .annotations import restore_annotations, restore_notes, restore_priors
+from .annotations import restore_annotations, restore_left_out, restore_notes, restore_priors
 from .maps import is_saved_map, load_map
 from .models import ModelBuilder
 from .values import FORMAT, VERSION, decode_object, restore_parameters
@@ -237,13 +238,22 @@ def _series(content: dict[str, Any], builder: ModelBuilder) -> SeriesResult:
     annotations = restore_annotations(content)
     objective = SeriesResidual.of(layout, annotations["noise_mode"], annotations.get("description"))
     result = SeriesResult(objective, labels, content["scale_covar"])
+    result.left_out_of = {
+        i: restore_left_out(own["left_out"]) for i, own in enumerate(spectra) if own.get("left_out")
+    }
+    if content.get("syserr") is not None:
+        given = {
+            name: np.array(own, float).reshape(len(members))
+            for name, own in content["syserr"].items()
+        }
+        result.given_syserr = partial(dict, given)
     noise = annotations["noise"] and SeriesNoise(
         annotations["noise"], np.array(content["noise_levels"], float).reshape(len(members))
     )
     outcome = content["outcome"]
     solution = _solution(theta, outcome)
     result.adopt(SeriesProblem(layout, parameters), solution, str(outcome["method"]), noise)
-    for name in annotations.keys() & {"fit_range", "exclude", "weighting"}:
+    for name in annotations.keys() & {"fit_range", "exclude", "weighting", "misfit", "left_out"}:
         setattr(result, name, annotations[name])
     if spectra[0]["covariance"] is None:
         result.covariance, result.errorbars = None, False

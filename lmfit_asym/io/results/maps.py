@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...errors import InputError, ReadError
 from ...fitting.maps import MapResult
-from ...fitting.maps.fitter import Job, Outcome
+from ...fitting.maps.job import Job, Outcome
 from ...fitting.maps.screening import Screening, as_window
 from ...fitting.maps.source import Source
 from ...fitting.maps.status import Loss, Status
@@ -64,7 +64,7 @@ def save_map(result: MapResult, path: PathLike) -> None:
         "engine": job.engine,
         "priors": describe_priors(job.priors),
         "scale_covar": bool(job.scale_covar),
-        "screening": {name: getattr(screening, name) for name in _SCREENING},
+        "screening": {name: getattr(screening, name) for name in (*_SCREENING, "wanted")},
         "notes": describe_notes(result._run_notes),
         **describe_annotations(result),
     }
@@ -76,6 +76,8 @@ def save_map(result: MapResult, path: PathLike) -> None:
         "columns": screening.columns,
         "window": np.arange(screening.axis.size)[screening.window],
         "weights": screening.weights,
+        "excluded": screening.excluded,
+        "usual": screening.usual,
     }
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         for name, array in arrays.items():
@@ -119,11 +121,12 @@ def _restored(arrays: dict[str, NDArray[Any]], builder: ModelBuilder) -> MapResu
     options = {name: content["screening"][name] for name in _SCREENING}
     # Masked points were saved as NaN, and the status of each spectrum is settled.
     options["omit_nan"] = True
-    weights = np.array(arrays["weights"]) if "weights" in arrays else None
+    options["wanted"] = [float(place) for place in content["screening"].get("wanted", ())]
+    options |= {n: np.array(arrays[n]) for n in ("weights", "excluded", "usual") if n in arrays}
     job = Job(
         builder.build(content["model"]),
         restore_parameters(content["start"], builder.function_named, builder.update),
-        Screening(axis, columns, as_window(window), weights, **options),
+        Screening(axis, columns, as_window(window), **options),
         bool(content["scale_covar"]),
         str(content["engine"]),
         known["noise_mode"],
@@ -133,7 +136,9 @@ def _restored(arrays: dict[str, NDArray[Any]], builder: ModelBuilder) -> MapResu
     )
     shape, names = tuple(map(int, content["shape"])), [str(name) for name in content["names"]]
     count = math.prod(shape)
-    stored = {"losses": np.zeros((0, arrays["status"].size), np.uint8)} | arrays
+    # A model without bands has no losses, and format 2 has no bumps.
+    size = arrays["status"].size
+    stored = {"losses": np.zeros((0, size), np.uint8), "bumps": np.full((3, size), np.nan)} | arrays
     outcome = Outcome(*(np.array(stored[name]) for name in Outcome._fields))
     spectra = [arrays[name] for name in _SPECTRA if name in arrays]
     source = Source(*spectra) if spectra else None
@@ -143,11 +148,12 @@ def _restored(arrays: dict[str, NDArray[Any]], builder: ModelBuilder) -> MapResu
     blank = Outcome.blank(len(names), model.start.size, len(model.bands), count)
     if (
         blank.like(outcome._asdict()) is None
-        or outcome.status.max() > max(Status)
+        or outcome.status.max() > Status.NAN
         or outcome.losses.max(initial=0) > max(Loss)
         or any(len(rows) != count or rows.shape[1] <= columns.max() for rows in spectra)
     ):
         raise InputError("its arrays do not belong to its model")
     for name in ("description", "fit_range", "exclude", "left_out", "error_factor", "weighting"):
         setattr(result, name, known[name])
+    result.misfit = known["misfit"]
     return result

@@ -18,7 +18,7 @@ from ...problem.priors import priors_of
 from ...problem.propagation import covariance_of
 from ...results.refitting import problem_of
 from ...writing import PathLike, write_text
-from .annotations import describe_annotations, describe_notes, describe_priors
+from .annotations import describe_annotations, describe_left_out, describe_notes, describe_priors
 from .maps import save_map
 from .models import describe_model
 from .values import FORMAT, VERSION, describe_parameters, encode
@@ -146,6 +146,7 @@ def _series(result: SeriesResult) -> dict[str, Any]:
             "data": member.data,
             "weights": member.weights,
             "priors": describe_priors(member.priors),
+            "left_out": describe_left_out(result.left_out_of.get(i, ())),
             "cofit": member.cofit and _cofit_settings(member.cofit),
             # The whole matrix would grow with the square of the number of spectra.
             "var_names": [result.var_names[place] for place in own_places[i]],
@@ -153,7 +154,7 @@ def _series(result: SeriesResult) -> dict[str, Any]:
         }
         for i, member in enumerate(layout.members)
     ]
-    fitted = result.fitted_values()
+    fitted = result.joint.fitted_values()
     joint = {
         name: {
             "value": fitted[name],
@@ -174,5 +175,6 @@ def _series(result: SeriesResult) -> dict[str, Any]:
         "var_names": result.var_names,
         "axes": axes,
         "spectra": spectra,
+        "syserr": result.given_syserr and result.given_syserr(),
         "noise_levels": result.series_noise and result.series_noise.levels,
     }

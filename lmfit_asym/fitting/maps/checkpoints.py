@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..writing import PathLike
-from .columns import write_npz
+from ...errors import InputError
+from ...writing import PathLike, write_npz
 
 _OWN_FILE = re.compile(r"chunk-[0-9a-f]{32}\.npz|\.[0-9a-f]{12}\.part\.npz")
 
@@ -60,10 +59,11 @@ class Checkpoints:
     def save(self, span: slice, arrays: Mapping[str, Any]) -> None:
         write_npz(self._paths[span.start], arrays)
 
-    def remove(self) -> None:
-        """Delete the chunks, stale ones too, and the folder if nothing else is in it."""
-        with suppress(OSError):
-            for path in self.folder.iterdir():
-                if _OWN_FILE.fullmatch(path.name):
-                    path.unlink()
-            self.folder.rmdir()
+
+def remove_checkpoints(folder: PathLike) -> None:
+    """Delete the chunks, stale ones too, and the folder if nothing else is in it."""
+    with suppress(OSError):
+        for path in Path(folder).iterdir():
+            if _OWN_FILE.fullmatch(path.name):
+                path.unlink()
+        Path(folder).rmdir()
