@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import as_floats
-from ..errors import InputError
 from ..fitting.cofit import cofit as cofit_model
 from ..fitting.series.members import cofit_settings
+from ..models.catalog import baseline_degree
 from ..models.model_fit import fit
 from ..noise import noise_option
 from ..options import fitting_function
@@ -134,8 +134,8 @@ def auto_fit(
 def with_dynamic_baseline(baseline: str | None, cofit: Any) -> tuple[str | None, Any]:
     """The options `baseline` and `cofit`, of which either may ask for a co-fit's own line."""
     settings = cofit_settings(cofit)
-    if settings is None and baseline == "dynamic":
-        raise InputError("a dynamic baseline needs a co-fit")
+    if settings is None:
+        baseline_degree(baseline)
     if settings is None or "dynamic" not in (baseline, settings["baseline"]):
         return baseline, settings
     return "dynamic", settings | {"baseline": "dynamic"}
@@ -164,7 +164,7 @@ def fit_chosen(
     cofit, automatic = cofit_settings(cofit), is_auto(weights)
     data, x, description = unwrap(data, x)
     x, given = aligned(x, data, "x"), None if automatic else aligned(weights, data, "weights")
-    prepared = Preparation.taken_from(options).of_one(data, x, fit_range, exclude, wanted)
+    prepared = Preparation.taken_from(options).of_one(data, x, given, fit_range, exclude, wanted)
     inside = select_points(prepared.data, x, given, fit_range, nan_policy, exclude)
     found = choose(inside.data, inside.x, weights=inside.weights, unit=description.x_unit)
 

@@ -154,7 +154,7 @@ def compare_shapes(
     data, x, description = unwrap(data, x)
     automatic = is_auto(weights)
     preparation = Preparation(despike, saturation, background, background_kws)
-    data = (prepared := preparation.of_one(data, x, fit_range, exclude)).data
+    data = (prepared := preparation.of_one(data, x, weights, fit_range, exclude, ())).data
     points = select_points(data, x, None if automatic else weights, fit_range, nan_policy, exclude)
     listed = [shapes] if isinstance(shapes, str) else shapes
     names = list(dict.fromkeys(one_of(name, SHAPES, "shape") for name in listed))

@@ -4,6 +4,7 @@ Run an interrupted command again, and it goes on from its finished chunks.
 """
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +22,11 @@ from ..io.reading import Spectra, read_spectra
 from ..io.recipes import write_recipe
 from ..io.recipes.from_fit import recipe_from_map
 from ..io.results.maps import save_map
+from ..models.catalog import BASELINE_PREFIX, assemble, band_named
 from ..notes import Note
 from ..plotting.figures import save_figure
 from ..plotting.maps import checked_names
+from ..problem.bands import add_quantities
 from ..writing import write_npz
 from .model_options import Plan, add_model_options, add_noise_options, add_workers_option
 from .output import add_output_options, add_table_options, check_outputs, emit, write_tables
@@ -65,6 +68,7 @@ def run(args: argparse.Namespace) -> int:
     how = Running(args.workers, args.engine, args.chunk_size, checkpoint=folder)
     if args.quantities and not args.plot:
         raise InputError("--quantities needs --plot")
+    _check_quantities(args.quantities or [], plan)
     spectra = read_spectra(args.files, **plan.reading)
     result = plan.fit(auto_map, "fit_map", spectra, **vars(how))
     checked_names(args.quantities, result.model, list(result.values))
@@ -76,6 +80,19 @@ def run(args: argparse.Namespace) -> int:
         remove_checkpoints(folder)
     _report(result, [*spectra.notes, *remarks], args)
     return 0 if any(np.isfinite(values).any() for values in result.values.values()) else 1
+
+
+def _check_quantities(names: list[str], plan: Plan) -> None:
+    """Refuse a misspelt name before the fit. How many bands there are is known only after it."""
+    if plan.recipe is None:
+        model = assemble([band_named(plan.automatic_options["shape"], "b1_")], "linear")
+        names = [re.sub(r"^b\d+_", "b1_", name) for name in names]
+    else:
+        model = plan.settings.model()
+    params = model.make_params()
+    add_quantities(model, params)
+    if names := [name for name in names if not name.startswith(BASELINE_PREFIX)]:
+        checked_names(names, model, [*params, *plan.settings.parameters])
 
 
 def _write(

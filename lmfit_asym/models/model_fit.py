@@ -212,7 +212,10 @@ def fit_model(
     preparation = Preparation.taken_from(options)
     x = variables.get(axis)
     wanted = sharp_bands(model, params, x) if preparation.despike else ()
-    prepared, automatic = preparation.of_one(data, x, fit_range, exclude, wanted), is_auto(weights)
+    prepared, automatic = (
+        preparation.of_one(data, x, weights, fit_range, exclude, wanted),
+        is_auto(weights),
+    )
     data, weights, variables = select_variables(
         prepared.data,
         variables,

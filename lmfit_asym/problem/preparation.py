@@ -68,23 +68,26 @@ class Preparation:
         return ["spike"] * no_spikes + ["clipped"] * (self.saturation is not None)
 
     def of_one(
-        self, data: Any, x: Any, fit_range: Any, exclude: Any, wanted: Sequence[float] = ()
+        self, data: Any, x: Any, weights: Any, fit_range: Any, exclude: Any, wanted: Sequence[float]
     ) -> Prepared:
         """Only what is asked for happens to a single spectrum."""
         if not (self.despike or self.background is not None or self.saturation is not None):
             return Prepared(data, [], [])
-        return self.of_many([data], aligned(x, data, "x"), fit_range, exclude, wanted, False)[0]
+        x, weights = aligned(x, data, "x"), aligned(weights, data, "weights")
+        return self.of_many([data], x, [weights], fit_range, exclude, wanted, unasked=False)[0]
 
     def of_many(
         self,
         spectra: Any,
         x: Any,
+        weights: Sequence[Any],
         fit_range: Any,
         exclude: Any,
-        wanted: Sequence[float] = (),
-        unasked: bool = True,
+        wanted: Sequence[float],
+        unasked: bool,
     ) -> list[Prepared]:
-        """For spectra on one axis. No spike is sought at a `wanted` position.
+        """For spectra on one axis, with the `weights` of each. No spike is sought
+        at a `wanted` position.
 
         With `unasked`, spikes and flat tops are sought unless an option says otherwise.
         """
@@ -96,6 +99,9 @@ class Preparation:
         order = order[np.argsort(axis[order], kind="stable")]
         x, y = axis[order], np.array(rows)[:, order]
         gaps, inside = ~np.isfinite(y), in_ranges(x, fit_range, exclude)
+        for gap, own in zip(gaps, weights, strict=True):
+            if np.shape(own) == axis.shape:
+                gap |= as_floats(own, "weights")[order] == 0
         y = bridge_gaps(x, y, gaps)
         spikes, clipped = np.zeros((2, *y.shape), dtype=bool)
         if self.despike or (unasked and self.despike is None):

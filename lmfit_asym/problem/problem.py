@@ -25,8 +25,8 @@ __all__ = ["Problem", "axis_name", "is_loose"]
 
 # Spectra are evaluated in batches of about this many values, which stay in the cache.
 _BATCH_VALUES = 24_000
-# Among some thirty bands or more, the one loosest direction says nothing about most of them.
-_MOST_FOR_DRIFT = 150
+# A direction moves the parameters that have this share of its largest part.
+_MOVED = 0.2
 # A step is refused if the baseline would have to cancel a curve this many times both the data and
 # the start: what is left is rounding, which a descent would then fit.
 _MOST_CANCELLED = 1e9
@@ -336,17 +336,15 @@ class Problem(ModelCurve):
         return covariance.scaled(self.noise_variance(theta)) if scale else covariance
 
     def error_drift(self, theta: Array, covariance: Array) -> float:
-        """By what factor the bands' errors change over two errors along the loosest direction.
+        """By what factor the bands' errors change over two errors along the loosest directions.
 
         Linear error bars hold where that is near 1.
         """
-        sizes, errors = self.amplitudes | self.widths, np.sqrt(covariance.diagonal())
-        if theta.size > _MOST_FOR_DRIFT:
+        errors = np.sqrt(covariance.diagonal())
+        sizes = (self.amplitudes | self.widths) & (errors > 0)
+        if not is_loose(theta, errors)[sizes].any():
             return 1.0
-        if not np.all(errors > 0) or not is_loose(theta, errors)[sizes].any():
-            return 1.0
-        spreads, axes = np.linalg.eigh(covariance / np.outer(errors, errors))
-        step = 2 * np.sqrt(spreads[-1]) * axes[:, -1] * errors
+        step = 2 * _loosest_directions(covariance, errors) * errors
         lowest = step_floor(theta, self.parameters.lower, self.widths)
         points = np.clip([theta, theta - step, theta + step], lowest, self.parameters.upper)
         try:
@@ -360,6 +358,21 @@ class Problem(ModelCurve):
         """The variance of a point of unit weight, estimated at a minimum."""
         residual = self.data_residual(theta)
         return float(residual @ residual) / max(self.ndata - theta.size, 1)
+
+
+def _loosest_directions(covariance: Array, errors: Array) -> Array:
+    """One standard error along the loosest direction of each set of correlated parameters.
+
+    Far-apart bands do not affect each other, so one step can test them all.
+    """
+    scales = 1 / np.where(errors > 0, errors, np.inf)
+    spreads, axes = np.linalg.eigh(covariance * np.outer(scales, scales))
+    step, taken = np.zeros(errors.size), np.zeros(errors.size, dtype=bool)
+    for k in np.flatnonzero(spreads >= min(2.0, spreads[-1]))[::-1]:
+        moved = np.abs(axes[:, k]) > _MOVED * np.abs(axes[:, k]).max()
+        if not (moved & taken).any():
+            step, taken = step + np.sqrt(spreads[k]) * axes[:, k], taken | moved
+    return step
 
 
 def is_loose(sizes: Array, errors: Array) -> Mask:

@@ -40,11 +40,12 @@ def clipped_tops(y: Array) -> Mask:
     if y.max() - np.median(y) < np.ptp(y) / 2:
         # The largest values are the level from which dips hang.
         return clipped
-    tolerance = _FLAT * np.ptp(y)
+    tolerance, steps = _FLAT * np.ptp(y), np.diff(np.unique(y))
+    rounding = steps.min(initial=np.inf)
     for start, stop in runs(y == y.max()):
         if 3 <= stop - start < y.size / 2:
             beside = np.r_[y[max(start - 2, 0) : start], y[stop : stop + 2]]
-            drop, rounding = y.max() - beside.min(), np.diff(np.unique(y)).min()
+            drop = y.max() - beside.min()
             clipped[start:stop] = drop > 1e-6 * np.ptp(y) and _is_level(
                 rounding, drop, stop - start
             )
@@ -53,7 +54,7 @@ def clipped_tops(y: Array) -> Mask:
         flanks = [y[i] for i in (start - 1 - reach, stop + reach) if 0 <= i < y.size]
         drop = y.max() - max(flanks, default=np.inf)
         if 4 <= stop - start < y.size / 2 and drop > _CLEAR * tolerance:
-            clipped[start:stop] |= _is_level(tolerance, drop, stop - start)
+            clipped[start:stop] |= _is_level(max(tolerance, rounding), drop, stop - start)
     return clipped
 
 

@@ -180,7 +180,7 @@ def test_any_name_prints_in_a_narrow_code_page(run, monkeypatch, encoding, sign)
 
 
 def test_a_failed_fit_exits_with_1(run, monkeypatch):
-    monkeypatch.setattr("lmfit_asym.io.recipes.running.fit", partial(la.fit, max_nfev=1))
+    monkeypatch.setattr("lmfit_asym.analysis.auto.fit", partial(la.fit, max_nfev=1))
     Path("r.toml").write_text("[bands.a]\ncenter = 990\nsigma = 20")
     assert run("fit", "band.csv", "--recipe", "r.toml", "--ci", status=1).startswith("Error: ")
 
@@ -220,7 +220,7 @@ def test_series_with_a_linear_center_and_awkward_names(run):
     assert [float(row["value"]) for row in rows] == found["values"]["b1_position"]
     assert float(rows[0]["low"]) < 998 < float(rows[0]["high"])
     assert la.load_result("s.json").labels == names and is_png("p.png") and is_png("f.png")
-    assert "Nothing is shared" in run("series", *names, "--cofit", "--plot", "p.png")
+    assert "Nothing is shared" in run("series", *names, "--cofit", "--no-pool", "--plot", "p.png")
 
 
 def test_the_measured_series(run, data_dir):

@@ -162,11 +162,13 @@ class RepresentativeFit:
             return errors
 
         each = [errors_of(member.params) for member in self.members]
+        if isinstance(self.fit, SeriesResult):
+            self.fit.replace_errors(
+                {n: [own.get(n, np.nan) for own in each] for n in self.fit.stderr}
+            )
+            self.members = list(self.fit)
         for member, errors in zip(self.members, each, strict=True):
             member.covar, member.errorbars, member.notes = None, False, [_HELD_FORMS]
             for name, parameter in member.params.items():
                 parameter.stderr, parameter.correl = errors.get(name), None
-        if isinstance(self.fit, SeriesResult):
-            self.fit.covariance, self.fit.errorbars, self.fit.notes = None, False, [_HELD_FORMS]
-            for name, course in self.fit.stderr.items():
-                course[:] = [errors.get(name, np.nan) for errors in each]
+        self.fit.notes = [_HELD_FORMS]

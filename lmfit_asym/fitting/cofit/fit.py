@@ -322,7 +322,7 @@ def cofit(
     require_model(model)
     data, x, description = unwrap(data, x)
     prepared = Preparation(despike, saturation, background, background_kws).of_one(
-        data, x, fit_range, exclude, sharp_bands(model, params, x)
+        data, x, weights, fit_range, exclude, sharp_bands(model, params, x)
     )
     objective = CoFitResidual(
         model, prepared.data, x=x, weight=weight, window=window, fit_range=fit_range,

@@ -27,6 +27,7 @@ class Equations:
         self, model: MapModel, engine: Engine, data: Data, priors: Priors | None = None
     ) -> None:
         self.model, self.engine, self.data = model, engine, data
+        self.priors = Priors() if priors is None else priors
         self.penalties = None
         if priors is not None and model.penalties.size:
             self.penalties = BatchPenalties(model, priors, data.weights, len(data.y))

@@ -39,7 +39,7 @@ class Fitter:
         self.quantities = Quantities(job.model, job.params)
         self._engine = make_engine(job.engine, self.model)
         with np.errstate(all="ignore"):
-            self._starts = Starts(self.model, job.screening.weights)
+            self._starts = Starts(self.model, job.screening.weights, job.priors)
         largest = max(self.model.x.size, (self.model.start.size + 1) ** 2)
         self.batch_size = min(_MOST_SPECTRA, max(1, _MOST_VALUES // largest))
 

@@ -281,7 +281,7 @@ class MapResult(Tabular):
         job, (screened, kept), params = self._job, self._screened(row), self._parameters(row)
         assert params is not None
         weights = None if screened.weights is None else screened.weights[0, kept]
-        failed = self._status[row] == Status.FAILED
+        failed = bool(self._status[row] == Status.FAILED)
         return member_result(
             job, params, job.screening.x[kept], screened.y[0, kept], weights, failed
         )

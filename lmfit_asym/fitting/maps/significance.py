@@ -94,7 +94,8 @@ def assess(
         products[:, :-1, :-1] += curvature * np.outer(*[model.coefficients[own] & (own >= 0)] * 2)
     # With few points the noise itself is poorly known; this follows Student's t.
     factor = np.exp(np.minimum(SIGNIFICANT / 2 / freedom, 10.0)) ** 0.75 / freedom
-    factor *= _smoothness(noise)
+    # Weights that allow for misfit have taken the correlation in already.
+    factor *= 1.0 if equations.priors.exact else _smoothness(noise)
     least = 1e4 * equations.floor[rows] * factor
     is_exact = variance * factor < least
     variance = np.maximum(variance * factor, least)

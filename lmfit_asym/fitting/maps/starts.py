@@ -7,10 +7,12 @@ would make a result depend on where the chunks end.
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import orth
+from scipy.linalg import eigh, orth
 
 from ...arrays import Array, Indices, Mask
+from ...problem.priors import Priors
 from .map_model import OVERLAP, MapModel
+from .penalties import BatchPenalties
 
 # In half widths: a first search goes this far; a match this far away counts half, so that a
 # stronger neighbour does not draw a band to itself; and filters see this far past their bands.
@@ -94,7 +96,7 @@ class MatchedFilters:
         others = ~np.isin(starts.groups, starts.groups[members])
         # Tails from afar are as good as baseline, and many of them could mimic any band.
         others &= starts.peaks_in(window) | (weights.size == model.x.size)
-        ignored = (np.vstack([model.basis, starts.unit_curves[others]])[:, window] * weights).T
+        ignored = (np.vstack([starts.baselines, starts.unit_curves[others]])[:, window] * weights).T
         if ignored.size:
             ignored = orth(ignored / np.maximum(np.linalg.norm(ignored, axis=0), 1e-300))
             patterns -= ignored @ (ignored.T @ patterns)
@@ -124,10 +126,26 @@ class MatchedFilters:
         return best, scores[np.arange(best.size), best]
 
 
+def _supple_baselines(model: MapModel, weights: Array, priors: Priors) -> Array:
+    """Curves that span what the baseline can follow, in rows.
+
+    A penalised spline has knots enough to mimic a band, but its penalty holds it back. So only
+    those of its curves count that cost less penalty than they explain.
+    """
+    columns = model.variable_of[model.terms.linear_slots]
+    if not model.penalties.of_baseline.any() or (columns < 0).any():
+        return model.basis
+    penalties = BatchPenalties(model, priors, weights[None], 1)
+    cost = penalties.curvature(model.start[None], np.zeros(1, np.intp))[0][np.ix_(columns, columns)]
+    gain = (model.basis * weights**2) @ model.basis.T
+    shares, mixtures = eigh(cost, gain + cost + 1e-12 * np.diag(gain.diagonal() + 1e-300))
+    return np.asarray(mixtures[:, shares < 0.5].T @ model.basis)
+
+
 class Starts:
     """Each method gives variables (n, variables) for spectra (n, points)."""
 
-    def __init__(self, model: MapModel, weights: Array | None) -> None:
+    def __init__(self, model: MapModel, weights: Array | None, priors: Priors) -> None:
         """`weights` are those that all spectra share."""
         self.model = model
         self.weights = np.ones(model.x.size) if weights is None else weights
@@ -138,6 +156,7 @@ class Starts:
         forms = model.variables_in([slot for band in model.bands for slot in band.slots[2:]])
         self._center_gradients = gradients[model.center_slots] * ~forms
         self.unit_curves = model.curves(self.arguments[None], model.amplitude_slots)[1][0]
+        self.baselines = _supple_baselines(model, self.weights, priors)
         self._near = [MatchedFilters(self, members, wide=False) for members in self.model.members]
         self._single: dict[int, MatchedFilters] = {}
 

@@ -48,6 +48,7 @@ class PreparedSeries:
         spectra, x, description = unwrap(spectra, x)
         spectra = as_rows(spectra)
         rows, axes = list(spectra), each_array(x, len(spectra), "x")
+        each = each_array(weights, len(rows), "weights")
         on_axis: dict[bytes, list[int]] = {}
         for i, axis in enumerate(axes):
             axes[i] = as_floats(aligned(axis, rows[i], "x"), "x")
@@ -60,7 +61,9 @@ class PreparedSeries:
         for numbers in on_axis.values():
             own, axis = [rows[i] for i in numbers], axes[numbers[0]]
             try:
-                found = preparation.of_many(own, axis, fit_range, exclude, wanted(axis), unasked)
+                found = preparation.of_many(
+                    own, axis, [each[i] for i in numbers], fit_range, exclude, wanted(axis), unasked
+                )
             except InputError as error:
                 raise InputError(f"spectrum {numbers[0]}: {error}") from None
             for i, one in zip(numbers, found, strict=True):

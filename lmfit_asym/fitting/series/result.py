@@ -249,6 +249,17 @@ class SeriesResult(Tabular):
             for fits in each
         ]
 
+    def replace_errors(self, stderr: Mapping[str, Any]) -> None:
+        """Give up the covariance for errors that come from elsewhere."""
+        self.covariance, self.errorbars = None, False
+        self.joint, self._spectra = replace(self.joint, covariance=None), {}
+        self._tabulate()
+        for name, course in self.stderr.items():
+            course[:] = stderr.get(name, np.nan)
+            for fits in self._by_group:
+                if name in fits.stderr:
+                    fits.stderr[name][:] = course[fits.numbers]
+
     def _left_out_findings(self, spectra: Indices) -> Iterator[Finding]:
         for i in self.left_out_of.keys() & set(spectra.tolist()):
             yield Finding(left_out_note(self.left_out_of[i]), spectra == i)
@@ -322,6 +333,10 @@ class SeriesResult(Tabular):
             fits = next(fits for fits in self._by_group if index in fits.numbers)
             row = fits.of_spectrum(int(np.argmax(fits.numbers == index)))
             own = self._spectra[index] = show_row(self._alone(index), row)
+            if self.covariance is None:
+                for name in own.params.keys() & self.stderr.keys():
+                    error = float(self.stderr[name][index])
+                    own.params[name].stderr = None if np.isnan(error) else error
             own.series, own.description = (self, index), self.description.of_spectrum(index)
             own.left_out, own.misfit = self.left_out_of.get(index, ()), self.misfit
         return self._spectra[index]

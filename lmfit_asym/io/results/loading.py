@@ -256,8 +256,8 @@ def _series(content: dict[str, Any], builder: ModelBuilder) -> SeriesResult:
     for name in annotations.keys() & {"fit_range", "exclude", "weighting", "misfit", "left_out"}:
         setattr(result, name, annotations[name])
     if spectra[0]["covariance"] is None:
-        result.covariance, result.errorbars = None, False
-    # Errors are as saved, also those that do not come from the covariance.
-    for name, course in result.stderr.items():
-        course[:] = content["stderr"].get(name, np.nan if result.covariance is None else course)
+        result.replace_errors(content["stderr"])
+    # Errors are as saved, to the last digit.
+    for name in result.stderr.keys() & content["stderr"].keys():
+        result.stderr[name][:] = content["stderr"][name]
     return result

@@ -76,7 +76,7 @@ def save_map(result: MapResult, path: PathLike) -> None:
         "columns": screening.columns,
         "window": np.arange(screening.axis.size)[screening.window],
         "weights": screening.weights,
-        "excluded": screening.excluded,
+        "excluded": None if screening.excluded is None else np.flatnonzero(screening.excluded),
         "usual": screening.usual,
     }
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
@@ -122,7 +122,8 @@ def _restored(arrays: dict[str, NDArray[Any]], builder: ModelBuilder) -> MapResu
     # Masked points were saved as NaN, and the status of each spectrum is settled.
     options["omit_nan"] = True
     options["wanted"] = [float(place) for place in content["screening"].get("wanted", ())]
-    options |= {n: np.array(arrays[n]) for n in ("weights", "excluded", "usual") if n in arrays}
+    options |= {n: np.array(arrays[n]) for n in ("weights", "usual") if n in arrays}
+    options["excluded"] = np.isin(np.arange(axis.size), arrays.get("excluded", []))
     job = Job(
         builder.build(content["model"]),
         restore_parameters(content["start"], builder.function_named, builder.update),

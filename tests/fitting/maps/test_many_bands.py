@@ -18,13 +18,17 @@ def fitted(case, **options):
     return fit_map(case.model, case.y, case.params, x=case.x, **options)
 
 
-def test_the_bands_that_are_there_are_found_and_fitted_as_carefully(generated, benchmark_module):
+def test_the_bands_that_are_there_are_found_and_fitted_as_carefully(generated):
     case = generated(12, 16, absent=0.25)
     result = fitted(case, engine="numba")
     centers = np.array([result.values[f"b{k}_center"] for k in range(12)])
     there = case.truth[:, 0] > 0
     np.testing.assert_allclose(centers, np.where(there, case.truth[:, 1], np.nan), atol=1.5)
-    assert (result.chisqr < 1.001 * benchmark_module("maps_accuracy").careful_chisqr(case)).all()
+    areas, errors = (
+        np.array([own[f"b{k}_amplitude"] for k in range(12)])
+        for own in (result.values, result.stderr)
+    )
+    assert 0.8 < np.std(((areas - case.truth[:, 0]) / errors)[there]) < 1.2
     assert_same(result, fitted(case, engine="numpy", chunk_size=5))
 
     # An opened fit holds the absent bands at zero, and so stays at the map's minimum.

@@ -7,9 +7,8 @@ import pybaselines
 import pytest
 from fitting.maps.synthetic import X, assert_like_single_fits, one_band, spectra
 
-from lmfit_asym import InputError, fit_map
-from lmfit_asym.cli.preprocessing import add_preprocessing_options, preprocess
-from lmfit_asym.io.reading import Spectrum
+from lmfit_asym import InputError, fit, fit_map
+from lmfit_asym.cli.preprocessing import add_preprocessing_options, preparation_options
 from lmfit_asym.signal.spikes import find_spikes
 
 MODEL, PARAMS = one_band()
@@ -69,7 +68,7 @@ def test_a_background_is_taken_from_the_whole_spectrum():
 def test_one_spectrum_is_treated_as_in_a_map():
     y = Y[0] + 500 * (np.arange(X.size) == 60)
     args = parsed("--despike --background modpoly --background-option poly_order=3")
-    cleaned = preprocess(Spectrum(X, y), args)
+    cleaned = fit(MODEL, y, PARAMS, x=X, **preparation_options(args))
     pixel = fit_map(
         MODEL,
         [y],
@@ -79,10 +78,10 @@ def test_one_spectrum_is_treated_as_in_a_map():
         background="modpoly",
         background_kws={"poly_order": 3},
     )[0]
-    assert X[60] not in cleaned.x
-    np.testing.assert_allclose(cleaned.y, pixel.data)
-    assert "spikes" in cleaned.notes[0]
-    assert "modpoly(poly_order=3)" in cleaned.notes[1]
+    assert X[60] not in cleaned.userkws["x"]
+    np.testing.assert_allclose(cleaned.data, pixel.data)
+    notes = {note.code: note for note in cleaned.notes}
+    assert "spikes" in notes["left_out"] and "modpoly(poly_order=3)" in notes["background"]
 
 
 @pytest.mark.parametrize(
@@ -97,7 +96,7 @@ def test_one_spectrum_is_treated_as_in_a_map():
 )
 def test_bad_options(text, message):
     with pytest.raises(InputError, match=message):
-        preprocess(Spectrum(X, Y[0]), parsed(text))
+        fit(MODEL, Y[0], PARAMS, x=X, **preparation_options(parsed(text)))
 
 
 def test_a_failed_background_costs_only_its_spectrum():

@@ -13,7 +13,7 @@ from lmfit.models import ConstantModel
 
 import lmfit_asym
 from lmfit_asym import MissingExtraError
-from lmfit_asym.fitting.maps import engines, fit_map
+from lmfit_asym.fitting.maps import engine_choice, fit_map
 from lmfit_asym.models.correlation import CorrelationModel
 
 MODEL, PARAMS = two_bands()
@@ -85,12 +85,12 @@ def test_a_local_cluster(plain):
 
 def test_auto_takes_numba_only_for_large_maps(monkeypatch):
     assert fit_map(MODEL, Y, PARAMS, x=X).engine == "numpy"
-    monkeypatch.setattr(engines, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(engine_choice, "_WORTH_COMPILING", 0)
     assert fit_map(MODEL, Y[:2], PARAMS, x=X).engine == "numba"
 
 
 def test_without_the_extras(monkeypatch):
-    monkeypatch.setattr(engines, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(engine_choice, "_WORTH_COMPILING", 0)
     for module in ("numba", "joblib", "tqdm", "pybaselines"):
         monkeypatch.setitem(sys.modules, module, None)
     monkeypatch.setitem(sys.modules, "ipykernel", sys)

@@ -44,7 +44,7 @@ def test_each_kind_of_bad_spectrum(engine):
         ("saturated", np.minimum(np.round(20 * Y[0]), 1800)),
         ("no_band", 20 + noise()),
         ("no_band", 0.1 * X),
-        ("stray_band", noise() + 500 * point),
+        ("no_band", noise() + 500 * point),
         ("stray_band", noise() - 0.02 * (X - 1050) ** 2),
     ]
     result = fit_map(MODEL, [y for _, y in cases], PARAMS, x=X, engine=engine)

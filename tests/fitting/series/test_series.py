@@ -254,7 +254,7 @@ def test_tables_plot_refit_and_pickle():
     ("changes", "message"),
     [
         ({"shared": "sigm"}, "matches 'sigm'; did you mean 'sigma'"),
-        ({"shared": "mean"}, "no parameter to share matches"),
+        ({"shared": "mean"}, "no parameter matches"),
         ({"shared": "double"}, "computed from other parameters"),
         ({"variables": {"T": [1, 2]}}, "one finite value for each of 5"),
         ({"x": [X, X]}, "x has 2 entries for 5 spectra"),
