@@ -12,6 +12,8 @@ Severity = Literal["error", "warning", "info"]
 SEVERITIES: tuple[Severity, ...] = ("error", "warning", "info")
 #: The code of the note that a result as a whole is poor. It is read before any other warning.
 POOR_FIT = "poor_fit"
+#: The code of the note that repeats a map's status for one of its spectra. It flags no band.
+MAP_STATUS = "map_status"
 # A sentence stays readable with this many names in it.
 _MOST_NAMES = 8
 

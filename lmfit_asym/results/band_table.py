@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Array, Indices, Mask
-from ..notes import SEVERITIES, Note, merged, reworded
+from ..notes import MAP_STATUS, SEVERITIES, Note, merged, reworded
 from ..problem.sources import Description
 from .bands import NamedBand, bands_of, unused
 from .checks import findings_of, notes_of
@@ -86,7 +86,7 @@ def band_table(result: Any) -> ColumnTable:
     labels = labels_of(result, count)
     checked = [findings_of(fits) for fits in estimates]
     # What others than the checks have said, as of the noise, holds for every spectrum.
-    codes = {finding.note.code for findings in checked for finding in findings}
+    codes = {finding.note.code for findings in checked for finding in findings} | {MAP_STATUS}
     general = [note for note in said if note.code not in codes]
     parts: list[_BandRows] = []
     of_cells: list[tuple[Finding, Indices]] = []

@@ -14,7 +14,6 @@ from ..notes import Note
 from ..problem.parameters import copy_parameters
 from ..problem.problem import axis_name
 from .checks import notes_of
-from .error_notes import noise_notes
 from .estimates import Estimates
 from .fit_result import FitResult
 
@@ -26,11 +25,13 @@ def adopt_quietly(result: FitResult, outcome: MinimizerResult, start: Parameters
     return result
 
 
-def show_row(result: FitResult, row: Estimates, others: Iterable[Note] = ()) -> FitResult:
-    """Make the result's table, errors and notes those of `row`, until it is fitted again."""
+def show_row(result: FitResult, row: Estimates, others: Iterable[Note]) -> FitResult:
+    """Make the result's table, errors and notes those of `row`, until it is fitted again.
+
+    The `others` are the notes that no check has made.
+    """
     result._row = replace(row, model=None)
-    of_noise = noise_notes(result.noise, result.error_factor, result.noise_mode)
-    result.notes = notes_of([row], [*others, *of_noise])
+    result.notes = notes_of([row], others)
     return result
 
 

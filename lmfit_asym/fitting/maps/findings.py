@@ -14,6 +14,7 @@ from ...results.band_checks import outside_range, spike, weak_band
 from ...results.bands import NamedBand
 from ...results.checks import unheld_finding
 from ...results.findings import Finding
+from ...screening.left_out import CAUSES
 from .job import Outcome
 from .screening import Screening
 from .status import MEANINGS, Loss, Status
@@ -37,6 +38,7 @@ def status_findings(outcome: Outcome, has_bands: bool) -> Iterator[Finding]:
         notes[Status.NO_BAND] = Note(sentence(Status.NO_BAND), "no_band", "warning")
     for status, note in notes.items():
         yield Finding(note, outcome.status == status)
+    yield Finding(Note(CAUSES["clipped"], "clipped", "warning"), outcome.clipped > 0)
 
 
 def loss_findings(
@@ -96,7 +98,7 @@ def screening_notes(outcome: Outcome, screening: Screening) -> Iterator[Note]:
     if spiked := np.count_nonzero(outcome.spikes):
         text = f"{outcome.spikes.sum()} point(s) in {spiked} of the spectra are left out as spikes."
         yield Note(text, "despiked")
-    short = outcome.ndata + outcome.spikes < screening.x.size
+    short = outcome.ndata + outcome.spikes + outcome.clipped < screening.x.size
     if gapped := np.count_nonzero(short & np.isfinite(outcome.chisqr)):
         text = f"Masked, NaN or zero-weight points are left out of {gapped} of the spectra."
         yield Note(text, "missing_points")

@@ -86,7 +86,7 @@ class Fitter:
 
     def _usable(self, screened: Screened) -> tuple[Indices, Data, Indices]:
         """The rows that can be fitted and their data; and the points of every row."""
-        y, weights, gaps, status, _ = screened
+        y, weights, gaps, status = screened[:4]
         ndata = np.full(len(y), y.shape[1])
         if gaps is not None:
             ndata -= gaps.sum(axis=1)
@@ -128,18 +128,14 @@ class Fitter:
         if not job.scale_covar:
             sigma = noise.sigma(self.model.x, found.residuals, equations.data.weights)
             return under_noise(equations, fits, unit, noise, sigma)
-        covariance = under_noise(equations, fits, unit, noise, found.sigma)
-        covariance *= (found.levels / job.typical_level)[:, None, None]
-        return covariance
+        sigma = found.sigma * np.sqrt(found.levels / job.typical_level)[:, None]
+        return under_noise(equations, fits, unit, noise, sigma)
 
     def _fill(self, outcome: Outcome, screened: Screened) -> None:
         model = self.model
         rows, data, ndata = self._usable(screened)
-        outcome.status[:], outcome.spikes[:], outcome.ndata[:] = (
-            screened.status,
-            screened.spikes,
-            ndata,
-        )
+        outcome.status[:], outcome.ndata[:] = screened.status, ndata
+        outcome.spikes[:], outcome.clipped[:] = screened.spikes, screened.clipped
         if not rows.size:
             return
         equations, fits, found = self._fitted(data, ndata[rows])

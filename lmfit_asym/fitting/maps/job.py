@@ -54,6 +54,7 @@ class Outcome(NamedTuple):
     #: The free parameters, without those of dropped bands.
     nvarys: NDArray[np.int32]
     spikes: NDArray[np.int32]
+    clipped: NDArray[np.int32]
     status: NDArray[np.uint8]
     #: A row of `Loss` for each band.
     losses: NDArray[np.uint8]
@@ -71,6 +72,7 @@ class Outcome(NamedTuple):
             ndata=np.zeros(count, dtype=np.int32),
             nvarys=np.zeros(count, dtype=np.int32),
             spikes=np.zeros(count, dtype=np.int32),
+            clipped=np.zeros(count, dtype=np.int32),
             status=np.zeros(count, dtype=np.uint8),
             losses=np.zeros((bands, count), dtype=np.uint8),
             bumps=np.full((3, count), np.nan),

@@ -43,7 +43,11 @@ class BatchPenalties:
         if self._partials is None:
             partials = self.partials(variables, rows)
             return partials @ partials.swapaxes(1, 2)
-        priors, bends = self._partials[:, self._of_priors], self._partials[:, ~self._of_priors]
+        return self._squared(self._partials, rows)
+
+    def _squared(self, partials: Array, rows: Indices | slice) -> Array:
+        """The products of `partials` that all spectra share, under each one's factors."""
+        priors, bends = partials[:, self._of_priors], partials[:, ~self._of_priors]
         return priors @ priors.T + self._factors[rows, -1, None, None] ** 2 * (bends @ bends.T)
 
     def add_to(self, products: Array, variables: Array, rows: Indices) -> None:
@@ -60,6 +64,8 @@ class BatchPenalties:
 
     def spread(self, variables: Array) -> Array:
         """What the priors, as measurements, add to the covariance of the gradient."""
-        partials = self._linearized(variables) if self._partials is None else self._partials
-        partials = partials * self._strengths.noise
-        return np.asarray(partials @ partials.swapaxes(-1, -2))
+        noise = self._strengths.noise
+        if self._partials is None:
+            partials = self.partials(variables, np.arange(len(variables))) * noise
+            return np.asarray(partials @ partials.swapaxes(1, 2))
+        return self._squared(self._partials * noise, slice(None))

@@ -60,7 +60,11 @@ def noise_seen(
             scaled = scaled * weights
         boxes = scaled[:, : len(sums) * step].reshape(-1, step) @ np.ones(step)
         sums[:, block] = boxes.reshape(len(scaled), -1).T
-    local = np.broadcast_to(totals[:, None], places.shape[:2])
+    # Misfit counts as noise, lest a band be kept for mending it. Weights that allow for misfit
+    # have seen to that already.
+    is_allowed = noise is not None and equations.priors.exact
+    local = levels * np.maximum(x.size - parameters, 1) if is_allowed else totals
+    local = np.broadcast_to(local[:, None], places.shape[:2])
     if noise is not None:
         on_band = sigma[np.arange(rows.size)[:, None, None], places]
         if data.weights is not None:

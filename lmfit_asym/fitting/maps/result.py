@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...arrays import Array, Mask
 from ...errors import InputError
 from ...extras import require
-from ...notes import Note
+from ...notes import MAP_STATUS, Note
 from ...plotting.maps import plot_map
 from ...problem.parameters import copy_parameters, store_values
 from ...problem.sources import Description
@@ -64,8 +64,8 @@ class MapResult(Tabular):
     success : ndarray of bool
         Where `status` is ``"ok"``.
     status : ndarray of str
-        ``"ok"``, ``"misfit"``, ``"missing_band"``, ``"stray_band"``, ``"undetermined"``,
-        ``"no_band"``, ``"failed"``, ``"saturated"``, ``"empty"`` or ``"nan"``.
+        ``"ok"``, ``"misfit"``, ``"clipped"``, ``"missing_band"``, ``"stray_band"``,
+        ``"undetermined"``, ``"no_band"``, ``"failed"``, ``"saturated"``, ``"empty"`` or ``"nan"``.
     misfit_at : ndarray
         The x at which a spectrum misfits far more than the others; NaN where it does not.
     at_bounds : dict of str to ndarray of bool
@@ -141,8 +141,9 @@ class MapResult(Tabular):
             (-1, outcome.status.size),
         )
         places = unlike_places(outcome.bumps, heights)
-        unlike = np.isfinite(places) & (outcome.status == Status.OK)
-        self._status = np.where(unlike, Status.MISFIT.value, outcome.status).astype(np.uint8)
+        self._status, sound = outcome.status.copy(), outcome.status == Status.OK
+        self._status[sound & np.isfinite(places)] = Status.MISFIT
+        self._status[sound & (outcome.clipped > 0)] = Status.CLIPPED
         self.misfit_at = places.reshape(shape)
         self.success: Mask = (self._status == Status.OK).reshape(shape)
 
@@ -178,12 +179,16 @@ class MapResult(Tabular):
 
     @cached_property
     def notes(self) -> list[Note]:
-        others = [
+        return notes_of(
+            self._estimates(), self._other_notes(self._outcome), self.description.labels
+        )
+
+    def _other_notes(self, outcome: Outcome) -> list[Note]:
+        return [
             *self._run_notes,
-            *findings.screening_notes(self._outcome, self._job.screening),
+            *findings.screening_notes(outcome, self._job.screening),
             *noise_notes(self.noise, self.error_factor, self.noise_mode),
         ]
-        return notes_of(self._estimates(), others, self.description.labels)
 
     @cached_property
     def error_factor(self) -> float:
@@ -301,8 +306,8 @@ class MapResult(Tabular):
                 self.model, self.init_params, *self._spectrum(row), self._verdict(row)
             )
         withheld = self._status[row] != Status.OK and np.isnan(own.values[: len(self.values)]).any()
-        notes = [Note(self._verdict(row) + ".", "map_status", "warning")] if withheld else []
-        notes += findings.screening_notes(own, self._job.screening)
+        notes = [Note(self._verdict(row) + ".", MAP_STATUS, "warning")] if withheld else []
+        notes += self._other_notes(own)
         result.description = self.description.of_spectrum(row)
         return show_row(result, self._all_estimates.of_spectrum(row), notes)
 

@@ -26,8 +26,9 @@ class Screened(NamedTuple):
     #: The points to leave out, if there are any.
     gaps: Mask | None
     status: Indices
-    #: How many points of each spectrum are left out as spikes.
+    #: How many points of each spectrum are left out as spikes, and as a clipped top.
     spikes: Indices
+    clipped: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,13 @@ class Screening:
             [clipped_among(y[rows, window], self.saturation) for rows in blocks]
         )
         clipped &= True if gaps is None else ~gaps
-        status[clipped.any(axis=1) & (status != Status.NAN)] = Status.SATURATED
+        tops = np.count_nonzero(clipped, axis=1)
+        for row in np.flatnonzero(tops * (status != Status.NAN)):
+            # A raw top is exactly level. One that a dark frame has roughened is fitted around.
+            if self.saturation is not None or not np.ptp(y[row, window][clipped[row]]):
+                status[row], tops[row], clipped[row] = Status.SATURATED, 0, False
+        if tops.any():
+            gaps = clipped if gaps is None else gaps | clipped
         if self.estimator is not None:
             y = y.copy()
             for row in np.flatnonzero(status == Status.OK):
@@ -147,7 +154,7 @@ class Screening:
                     y[row] -= self.estimator(y[row], self.excluded)
                 except InputError:
                     status[row] = Status.FAILED
-        return Screened(np.ascontiguousarray(y[:, window]), weights, gaps, status, spikes)
+        return Screened(np.ascontiguousarray(y[:, window]), weights, gaps, status, spikes, tops)
 
 
 def as_window(points: Indices) -> slice | Indices:

@@ -13,8 +13,9 @@ class Status(IntEnum):
     SATURATED = 6
     EMPTY = 7
     NAN = 8
-    #: Only known once all spectra are fitted, so it is never stored.
+    #: These two replace OK in the result, and are not stored.
     MISFIT = 9
+    CLIPPED = 10
 
     @property
     def label(self) -> str:
@@ -32,6 +33,7 @@ MEANINGS = {
     Status.EMPTY: "the spectrum is flat, or has too few usable points",
     Status.NAN: "the spectrum holds NaN or infinite values",
     Status.MISFIT: "the model misfits far more than in the other spectra",
+    Status.CLIPPED: "a nearly flat top is left out, so the band there rests on its flanks",
 }
 
 

@@ -13,7 +13,7 @@ from lmfit import Minimizer, Parameters
 from ...arrays import Array, Indices
 from ...errors import InputError
 from ...models.catalog import one_of
-from ...notes import Note, warn_of
+from ...notes import Note, merged, warn_of
 from ...plotting.series import plot_trends
 from ...problem.inputs import require_points
 from ...problem.parameter_map import ParameterMap
@@ -21,7 +21,7 @@ from ...problem.parameters import store_values
 from ...problem.priors import Priors
 from ...problem.propagation import Propagation
 from ...results.bands import bands_of
-from ...results.checks import notes_of
+from ...results.checks import findings_of, notes_of
 from ...results.curves import Curves, curves_of
 from ...results.error_notes import noise_notes
 from ...results.estimates import Estimates
@@ -176,7 +176,7 @@ class SeriesResult(Tabular):
         noise: SeriesNoise | None = None,
     ) -> None:
         """Become the result of this solution; its `noise` is estimated unless it was stored."""
-        for cached in ("params", "covar", "uvars", "_own_syserr"):
+        for cached in ("params", "covar", "uvars", "_own_syserr", "_checked"):
             self.__dict__.pop(cached, None)
         self._spectra: dict[int, FitResult] = {}
         self.problem, self.theta, self.method = problem, solution.x, method
@@ -327,12 +327,18 @@ class SeriesResult(Tabular):
     def __len__(self) -> int:
         return len(self.layout.members)
 
+    @cached_property
+    def _checked(self) -> set[str]:
+        """The codes of the notes that hold for some spectra only."""
+        return {one.note.code for fits in self._by_group for one in findings_of(fits)}
+
     def __getitem__(self, index: int) -> FitResult:
         index = range(len(self))[operator.index(index)]
         if index not in self._spectra:
             fits = next(fits for fits in self._by_group if index in fits.numbers)
+            others = [note for note in merged(self.notes) if note.code not in self._checked]
             row = fits.of_spectrum(int(np.argmax(fits.numbers == index)))
-            own = self._spectra[index] = show_row(self._alone(index), row)
+            own = self._spectra[index] = show_row(self._alone(index), row, others)
             if self.covariance is None:
                 for name in own.params.keys() & self.stderr.keys():
                     error = float(self.stderr[name][index])

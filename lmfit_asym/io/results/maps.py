@@ -137,9 +137,9 @@ def _restored(arrays: dict[str, NDArray[Any]], builder: ModelBuilder) -> MapResu
     )
     shape, names = tuple(map(int, content["shape"])), [str(name) for name in content["names"]]
     count = math.prod(shape)
-    # A model without bands has no losses, and format 2 has no bumps.
-    size = arrays["status"].size
-    stored = {"losses": np.zeros((0, size), np.uint8), "bumps": np.full((3, size), np.nan)} | arrays
+    # A model without bands has no losses, and format 2 has neither clipped tops nor bumps.
+    stored = Outcome.blank(0, 0, 0, arrays["status"].size)._asdict()
+    stored = {name: stored[name] for name in ("losses", "clipped", "bumps")} | arrays
     outcome = Outcome(*(np.array(stored[name]) for name in Outcome._fields))
     spectra = [arrays[name] for name in _SPECTRA if name in arrays]
     source = Source(*spectra) if spectra else None
