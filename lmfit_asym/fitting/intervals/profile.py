@@ -32,7 +32,7 @@ def _stalled(side: int, inner: _Point, point: _Point) -> bool:
 class Profile:
     def __init__(self, best: BestFit, quantity: Quantity) -> None:
         self._best, self._quantity = best, quantity
-        self.lowest_chisqr = best.chisqr
+        self.lowest_chisqr, self._problem = best.chisqr, best.problem_for(quantity)
         along = best.curvature.times(quantity.gradient)
         compliance = float(quantity.gradient @ along)
         if compliance > 0 and not quantity.is_undetermined:
@@ -70,7 +70,7 @@ class Profile:
 
     def _at(self, side: int, aim: float, near: _Point, stiffness: float = _STIFFNESS) -> _Point:
         """The best fit with the quantity about `aim` from its best value."""
-        best, quantity, problem = self._best, self._quantity, self._best.problem
+        best, quantity, problem = self._best, self._quantity, self._problem
         if not aim:
             return near
         target = float(np.clip(quantity.value + side * aim, *quantity.limits))

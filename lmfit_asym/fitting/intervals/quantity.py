@@ -17,6 +17,8 @@ from ...problem.parameters import copy_parameters
 from ...problem.protocol import CovarianceLike, LeastSquaresProblem
 from ...results.error_model import FitNoise
 from ...results.refitting import problem_of
+from ..series.focus import Focus
+from ..series.problem import SeriesProblem
 
 
 class BestFit:
@@ -47,6 +49,15 @@ class BestFit:
     @cached_property
     def curvature(self) -> CovarianceLike:
         return self.problem.inverse_curvature(self.theta)
+
+    def problem_for(self, quantity: "Quantity") -> Any:
+        """What must be refitted along this quantity's profile."""
+        needed = self.problem.parameters.needs([quantity.text])
+        return self.problem if self._focus is None else self._focus.on(needed)
+
+    @cached_property
+    def _focus(self) -> Focus | None:
+        return Focus(self.problem, self.theta) if isinstance(self.problem, SeriesProblem) else None
 
     def quantile(self, level: float, freedom: float | None = None) -> float:
         """Standard errors from the best value to an end of the interval."""

@@ -11,7 +11,8 @@ errors e, then
     τ² = e² ((Q / Q₀)² - 1),  and at least e² / n,
 
 for n spectra, where Q₀ is one standard deviation above what noise gives. So repeats behave as if
-their forms were shared, and τ soon outgrows a real scatter, which is then left as it is.
+their forms were shared, and τ soon outgrows a real scatter, which is then left as it is. A small
+trend hides in Q, so a slope of z standard errors against a known variable counts as Q / Q₀ = z² / 2.
 """
 
 from dataclasses import replace
@@ -49,7 +50,10 @@ def pooled_members(fit: JointFit) -> list[Member]:
     values = np.where(known, fit.theta[places], np.nan)
     origin = np.nanmedian(values, axis=0)
     information = _information(fit.covariance, places, known, units)
-    means, spreads, doubts = _common_values(np.nan_to_num(values - origin) / units, information)
+    courses = np.reshape(list(fit.layout.variables.values()), (-1, len(members)))
+    means, spreads, doubts = _common_values(
+        np.nan_to_num(values - origin) / units, information, courses
+    )
 
     # Chi-square has other units than the noise if the weights are absent, or allow for misfit.
     curvature = _information(fit.problem.inverse_curvature(fit.theta), places, known, units)
@@ -92,8 +96,11 @@ def _information(covariance: BlockCovariance, places: Indices, known: Mask, unit
     return np.linalg.inv(matrices + ridge[..., None] * np.eye(units.size)) * pairs
 
 
-def _common_values(values: Array, information: Array) -> tuple[Array, Array, Array]:
-    """μ; τ² for each spectrum; and the variance of μ. `values` is (spectra, parameters)."""
+def _common_values(values: Array, information: Array, courses: Array) -> tuple[Array, Array, Array]:
+    """μ; τ² for each spectrum; and the variance by which a value may be further off than that.
+
+    `values` is (spectra, parameters), and `courses` has a row for each known variable.
+    """
     alone, identity = _diagonal(information), np.eye(values.shape[1])
     counts = np.count_nonzero(alone, axis=0)
     chance = 1 + np.sqrt(2 / (counts - 1))
@@ -110,13 +117,27 @@ def _common_values(values: Array, information: Array) -> tuple[Array, Array, Arr
         # What a spectrum says of one parameter, under the priors on all the others.
         shifts = np.einsum("sij,sj->si", posterior @ information, values - means)
         precisions = np.maximum(_diagonal(weights) / (pulls * _diagonal(posterior)), _RIDGE)
-        squares = (shifts / _diagonal(posterior)) ** 2 / precisions
-        excess = (squares.sum(axis=0) / (counts - 1) / chance) ** 2 - 1
+        scores = shifts / _diagonal(posterior)
+        squares = scores**2 / precisions
+        scatter = squares.sum(axis=0) / (counts - 1)
+        trends = [_squared_slope(course, scores, precisions) / 2 for course in courses]
+        excess = np.max([scatter / chance, *trends], axis=0) ** 2 - 1
         common = np.maximum(excess * counts, 1.0) / precisions.sum(axis=0)
         own = ((squares / _OUTLYING**2) ** 2 - 1) / precisions
         # Half steps keep two parameters that trade off from freeing each other in turns.
         spreads = np.sqrt(spreads * np.maximum(common, own))
-    return means, spreads, covariance.diagonal()
+    # A scatter that is too small to be sure of is pooled, but stays in the error bars.
+    hidden = np.maximum(scatter - 1, 0.0) * counts / precisions.sum(axis=0)
+    return means, spreads, covariance.diagonal() + np.maximum(hidden - spreads, 0.0)
+
+
+def _squared_slope(course: Array, scores: Array, precisions: Array) -> Array:
+    """That of each parameter against a variable, in standard errors."""
+    offsets = course[:, None] - course @ precisions / precisions.sum(axis=0)
+    lever = np.sum(offsets**2 * precisions, axis=0)
+    return np.asarray(
+        np.sum(offsets * scores, axis=0) ** 2 / (lever + 1e-300) * (np.ptp(course) > 0)
+    )
 
 
 def _with_pull(
