@@ -41,12 +41,18 @@ def largest_bumps(x: Array, residuals: Array, widths: Array) -> Array:
     count = x.size // half
     if count < 2:
         return np.full((3, len(residuals)), np.nan)
-    sums = residuals[:, : count * half].reshape(len(residuals), count, half) @ np.ones(half)
-    means = np.abs(sums[:, 1:] + sums[:, :-1]) / (2 * half)
-    places = means.argmax(axis=1)
-    # Every other step is enough for so rough a figure.
-    steps = np.abs(residuals[:, 1::2] - residuals[:, :-1:2]).mean(axis=1)
-    return np.array([means[np.arange(places.size), places], x[(places + 1) * half], steps])
+    found = np.empty((3, len(residuals)))
+    # So many values at a time stay in the processor's cache.
+    for first in range(0, len(residuals), size := max(1, 32768 // x.size)):
+        block = residuals[first : first + size]
+        sums = (block[:, : count * half].reshape(-1, half) @ np.ones(half)).reshape(-1, count)
+        sums = np.abs(sums[:, 1:] + sums[:, :-1])
+        places = sums.argmax(axis=1)
+        # Every other step is enough for so rough a figure.
+        steps = np.abs(block[:, 1::2] - block[:, :-1:2]).mean(axis=1)
+        largest = sums[np.arange(places.size), places] / (2 * half)
+        found[:, first : first + size] = largest, x[(places + 1) * half], steps
+    return found
 
 
 def unlike_places(bumps: Array, heights: Array) -> Array:

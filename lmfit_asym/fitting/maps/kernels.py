@@ -15,14 +15,28 @@ from ...arrays import Array, Indices, Mask
 TILE = 256
 STRIDE = TILE + 8
 
+_LOG2_E = 1 / math.log(2)
+# Adding this rounds to a whole number, which then stands in the low bits.
+_ROUNDER = 1.5 * 2.0**52
+_SERIES = tuple(math.log(2) ** power / math.factorial(power) for power in range(13))
 # Below this the exponential counts as zero, at 1e-13 of a band's height.
-_SMALLEST = -30.0
-# Under this name the compiler does not take it for NumPy's, which it replaces by `exp`.
-_EXP = math.exp
+_SMALLEST, _LARGEST = -30.0, 709.0
 
 
 def exp(x: float) -> float:
-    return 0.0 if x < _SMALLEST else _EXP(x)
+    """The exponential in plain arithmetic: a call to libm stops a loop vectorising."""
+    bounded = _LARGEST if x > _LARGEST else x
+    rounded = bounded * _LOG2_E + _ROUNDER
+    r = bounded * _LOG2_E - (rounded - _ROUNDER)
+    # 2**r by Estrin's scheme, whose products do not wait for each other.
+    c, r2 = _SERIES, r * r
+    r4 = r2 * r2
+    low = (c[0] + c[1] * r) + (c[2] + c[3] * r) * r2
+    middle = (c[4] + c[5] * r) + (c[6] + c[7] * r) * r2
+    high = (c[8] + c[9] * r) + (c[10] + c[11] * r) * r2 + c[12] * r4
+    power_of_two = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+    value = (low + middle * r4 + high * (r4 * r4)) * power_of_two
+    return 0.0 if x < _SMALLEST else value
 
 
 def vanished_exp(x: float) -> float:
