@@ -2,7 +2,13 @@
 
 from .estimate import noise_of_residual, pooled_noise
 from .model import NoiseModel, noise_option
-from .spectrum import MAD_TO_DEVIATION, noise_of_differences, noise_of_spectrum, white_noise
+from .spectrum import (
+    MAD_TO_DEVIATION,
+    noise_of_differences,
+    noise_of_spectrum,
+    point_noise,
+    white_noise,
+)
 from .stretches import Residual
 
 __all__ = [
@@ -13,6 +19,7 @@ __all__ = [
     "noise_of_residual",
     "noise_of_spectrum",
     "noise_option",
+    "point_noise",
     "pooled_noise",
     "white_noise",
 ]

@@ -1,4 +1,4 @@
-"""How sure a departure from even white noise must be, before the model takes it in."""
+"""How sure a band or a departure from even white noise must be, before a model takes it in."""
 
 from scipy import special
 
@@ -10,3 +10,6 @@ ONE_NUMBER = float(special.chdtri(1, FALSE_ALARM))
 FALSE_MISFIT = 0.005
 #: The chance that even white noise brings a warning on lmfit's errors.
 FALSE_CLAIM = 0.0005
+#: A band is real if it lowers chi-square by this many noise variances. The best bump in white
+#: noise does so in fewer than one spectrum of a thousand.
+REAL_BAND = 30.0

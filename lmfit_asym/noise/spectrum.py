@@ -5,7 +5,9 @@ and x. Its correlation shows in how their power grows with the distance between 
 of noise levels off, where that of bands goes on rising.
 """
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage, special
@@ -73,6 +75,17 @@ def noise_of_differences(x: Array, y: Array, signal: Array) -> NoiseModel:
         model = model.scaled(float(np.mean(squares / points.variance(model))))
         sigma = model.sigma(x, signal)
     return model
+
+
+def point_noise(y: Array, order: int = 2, lag: int = 2) -> Any:
+    """The typical standard deviation of each spectrum (last axis), from its differences.
+
+    A higher `order` is blinder to sharp bands. The default `lag` takes points two apart, as
+    resampling ties neighbours.
+    """
+    for _ in range(order):
+        y = y[..., lag:] - y[..., :-lag]
+    return MAD_TO_DEVIATION * np.median(np.abs(y), axis=-1) / math.sqrt(math.comb(2 * order, order))
 
 
 def white_noise(x: Array, y: Array) -> Array:

@@ -10,7 +10,7 @@ from ..notes import Note
 from ..problem.bands import shape_of
 from .bands import NamedBand
 from .dynamics_checks import dynamics_findings
-from .estimates import SIGNIFICANT, Estimates
+from .estimates import CLEAR_OF_ZERO, Estimates
 from .findings import Finding, first_of
 from .gaps import gaps_in
 
@@ -53,7 +53,7 @@ def band_findings(fits: Estimates, band: NamedBand, axis: Array | None) -> Itera
 
     # Open tails leave the amplitude of a plain band uncertain, but not its height.
     amplitude, height = (
-        (np.abs(fits.value(name)), SIGNIFICANT * fits.error(name))
+        (np.abs(fits.value(name)), CLEAR_OF_ZERO * fits.error(name))
         for name in (prefix + "amplitude", prefix + "height")
     )
     if (weak := np.less(*amplitude) & ~np.greater(*height)).any():

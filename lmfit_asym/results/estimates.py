@@ -20,7 +20,7 @@ from .findings import Finding
 #: The quantities of the band table, in its order.
 QUANTITIES = ("position", "height", "fwhm", "area", "area_percent", "mean", "k_as")
 #: A band stands out from zero by this many standard errors.
-SIGNIFICANT = 3.0
+CLEAR_OF_ZERO = 3.0
 # lmfit's solvers only approach a bound; within this share of the range they have reached it.
 APPROACH = 1e-6
 # Without an error bar, an area under this share of all is taken as having no sign.
@@ -184,7 +184,7 @@ def area_percents_from(areas: Array, covariance: Array) -> tuple[Array, Array]:
 def mixed_signs(areas: Array, errors: Array) -> Mask:
     """Where some bands (last axis) clearly point up, and others clearly down."""
     negligible = _NEGLIGIBLE * np.nansum(np.abs(areas), axis=-1, keepdims=True)
-    margin = np.where(np.isnan(errors), negligible, SIGNIFICANT * errors)
+    margin = np.where(np.isnan(errors), negligible, CLEAR_OF_ZERO * errors)
     return np.logical_and((areas > margin).any(axis=-1), (areas < -margin).any(axis=-1))
 
 

@@ -5,7 +5,7 @@ import scipy  # Its `signal` takes a while, and loads when it is first used.
 from scipy import ndimage
 
 from ..arrays import Array, Mask, runs
-from ..noise import MAD_TO_DEVIATION
+from ..noise import MAD_TO_DEVIATION, point_noise
 from ..signal.spikes import find_spikes
 
 # In deviations of the noise.
@@ -22,11 +22,6 @@ _WIDEST_RAY, _LEAP, _NARROWER = 6, 0.25, 4.0
 _WIDEST_ROUND_RAY, _WINGS = 4.0, np.array([1.5, 2.0, 2.5])
 # Below this share of the span, the wiggles of a smoothed spectrum look the same.
 _FAINTEST_RAY = 0.02
-
-
-def point_noise(y: Array) -> float:
-    """The typical standard deviation, from points two apart, as resampling ties neighbours."""
-    return float(MAD_TO_DEVIATION * np.median(np.abs(y[4:] - 2 * y[2:-2] + y[:-4])) / np.sqrt(6))
 
 
 def bad_points(y: Array) -> Mask:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..arrays import Array, Mask, runs
-from .defects import point_noise
+from ..noise import point_noise
 
 # What is this many times the noise is no chance.
 _CLEAR = 8.0

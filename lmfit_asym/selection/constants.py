@@ -4,11 +4,12 @@ They were set on the spectra of `benchmarks/automatic.py`, each to a round value
 the stretch over which that benchmark's figures hardly change. None has a unit.
 """
 
+from ..noise.significance import REAL_BAND
+
 # The price of a band
 
-#: A band must lower the objective by this much. Noise alone does so less than once in a
-#: thousand spectra.
-BAND_PRICE = 30.0
+#: A band must lower the objective by this much. The maps use the same test.
+BAND_PRICE = REAL_BAND
 #: A band broader than the typical one costs more, by this power of the ratio of their widths, since
 #: it gathers more of the ripple and of the background's own misfit.
 BREADTH_POWER = 0.4

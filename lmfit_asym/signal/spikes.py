@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..noise import MAD_TO_DEVIATION
+from ..noise import point_noise
 
 _THRESHOLD = 6.0
 _FLANK_THRESHOLD = 2.5
@@ -12,7 +12,6 @@ _CONTRAST = 2.0
 _STEEPEST = 8.0
 _REACH = 10
 _WIDEST = 3
-_DEVIATION_PER_MEDIAN_BEND = MAD_TO_DEVIATION / np.sqrt(6)
 
 
 def find_spikes(y: Array) -> Mask:
@@ -34,7 +33,7 @@ def find_spikes(y: Array) -> Mask:
 
     windows = padded[rows[:, None], columns[:, None] + np.arange(2 * _REACH + 1)]
     # Shot noise is larger on a band than in the spectrum as a whole.
-    local_noise = np.maximum(noise[rows], _median_bend(windows) * _DEVIATION_PER_MEDIAN_BEND)
+    local_noise = np.maximum(noise[rows], point_noise(windows, lag=1))
     foot = np.median(windows[:, _REACH - 5 : _REACH + 6], axis=1)
     shoulders = smooth[rows, columns] - foot
     sharp = excess[rows, columns] > np.maximum(_THRESHOLD * local_noise, _CONTRAST * shoulders)
@@ -71,15 +70,9 @@ def _median_of_five(y: Array) -> Array:
     return np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))
 
 
-def _median_bend(y: Array, lag: int = 1) -> Array:
-    bends = np.abs(y[:, 2 * lag :] - 2 * y[:, lag:-lag] + y[:, : -2 * lag])
-    middle = bends.shape[1] // 2
-    return np.partition(bends, middle, axis=1)[:, middle]
-
-
 def _noise(y: Array) -> Array:
     """Resampling smooths the noise between neighbours, and in sparse counts most bends are 0."""
-    noise = np.maximum(_median_bend(y), _median_bend(y, 2)) * _DEVIATION_PER_MEDIAN_BEND
+    noise = np.maximum(point_noise(y, lag=1), point_noise(y))
     quiet = np.flatnonzero(noise == 0)
     steps = np.abs(np.diff(y[quiet], axis=1))
     noise[quiet] = steps.min(axis=1, where=steps > 0, initial=np.inf)

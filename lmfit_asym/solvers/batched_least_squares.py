@@ -14,6 +14,7 @@ import numpy as np
 from ..arrays import Array, Indices, Mask
 from .batched_algebra import diagonal, pivots_of
 from .bounds import moved_inside, near_bounds, pressed_on_bounds, resting_on_bounds, step_floor
+from .damping import GOOD_STEP, next_damping
 
 #: A search ends when a step promises fewer noise variances than this for each variable: a relative
 #: offset (Bates and Watts) of 0.014 standard errors. That step is still taken.
@@ -31,9 +32,8 @@ _NO_GAIN = 1e-4
 # Iterations before a search that stays above its `worth` is given up.
 _PATIENCE = 6
 # These took the fewest evaluations on the maps of benchmarks/maps.py and on measured ones, by a
-# few percent: the first damping; the share of its promise that a good step keeps, and by how much
-# the damping then falls; and the share of a step within which limits count as met together.
-_FIRST_DAMPING, _GOOD_STEP, _EASING, _TOGETHER = 1e-2, 0.6, 5.0, 0.1
+# few percent: the first damping, and the share of a step within which limits count as met together.
+_FIRST_DAMPING, _TOGETHER = 1e-2, 0.1
 
 
 class Variables(NamedTuple):
@@ -239,12 +239,12 @@ def _descend(task: Task, start: Array) -> Solutions:
         promised, gain = predicted + credit, chisqr + credit - new[:, -1, -1]
         # A step that falls short is judged with the best linear variables, as in variable
         # projection. That straightens the valleys in which amplitudes and widths trade off.
-        new_slack, short = np.zeros(len(x)), np.flatnonzero(gain < _GOOD_STEP * promised)
+        new_slack, short = np.zeros(len(x)), np.flatnonzero(gain < GOOD_STEP * promised)
         if short.size:
             new_slack[short] = _linear_gain(task, new, short, trial[short])
         gain += new_slack
         accepted = (gain > 0) & np.isfinite(diagonal(new).sum(axis=1))
-        damping = _next_damping(damping, promised, gain, length, accepted)
+        damping = next_damping(damping, promised, gain, length, accepted)
         slack = np.where(accepted, new_slack, slack)
         refused = np.flatnonzero(~accepted)
         if refused.size:
@@ -276,20 +276,6 @@ def _linear_gain(task: Task, products: Array, rows: Indices, x: Array) -> Array:
     held = task.frozen[rows] | ~variables.linear
     pivots = free_pivots(variables, x, products[rows, -1, :-1], curvature, held)
     return bounded_step(task, products, rows, x, pivots, np.inf, x)[1]
-
-
-def _next_damping(
-    damping: Array, promised: Array, gained: Array, length: Array, accepted: Mask
-) -> Array:
-    """After a step that fell short, the damping is the curvature that its model lacked.
-
-    The usual fixed factor would waste several steps, until the damping is large enough to matter.
-    """
-    lacking = (promised - gained) / length
-    lacking[np.isnan(lacking)] = 1.0
-    least = np.where(accepted, damping / _EASING, 3 * damping + 1e-9)
-    raised = np.minimum(np.maximum(lacking, least), np.maximum(1.0, 10 * damping))
-    return np.where(accepted & (gained >= _GOOD_STEP * promised), damping / _EASING, raised)
 
 
 def bounded_step(

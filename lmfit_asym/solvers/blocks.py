@@ -12,6 +12,7 @@ import numpy as np
 
 from ..arrays import Array, Indices, Mask
 from .bounds import pressed_on_bounds, resting_on_bounds, step_floor
+from .damping import next_damping
 from .least_squares import (
     DEFAULT_FTOL,
     Penalty,
@@ -20,7 +21,7 @@ from .least_squares import (
     descend_past_saddles,
 )
 
-_FIRST_DAMPING, _LEAST_DAMPING, _MOST_DAMPING = 1e-3, 1e-13, 1e12
+_FIRST_DAMPING, _DAMPINGS = 1e-3, (1e-13, 1e12)
 
 
 class BlockBatch(NamedTuple):
@@ -153,14 +154,18 @@ class _Descent:
 
     def _try(self, trial: Array, hopes: list[Array], predicted: float, negligible: float) -> None:
         """Take the step if it gains, and adapt the dampings."""
-        gain, states = 0.0, []
+        gain, states, lengths = 0.0, [], (self.scale * (trial - self.x)) ** 2
         for batch, old, hoped, damping in zip(
             self.batches, self.state, hopes, self.dampings, strict=True
         ):
             new = _quadratic(batch, trial)
             shortfall = hoped - (old.chisqr - new.chisqr) - negligible / len(self.x)
-            damping *= np.where(shortfall > 0.5 * np.abs(hoped), 5.0, 0.1)
-            np.clip(damping, _LEAST_DAMPING, _MOST_DAMPING, out=damping)
+            # A problem may be meant to lose, so that the others gain more.
+            promised, own = np.abs(hoped), lengths[batch.places[:, : batch.own]].sum(axis=1)
+            gained = promised - shortfall
+            damping[:] = np.clip(
+                next_damping(damping, promised, gained, own, gained > 0), *_DAMPINGS
+            )
             # The others' gain must not carry a problem into a worse basin.
             astray = (shortfall > np.abs(hoped)) & (new.chisqr > 1.01 * old.chisqr)
             if astray.any() and not self.has_penalty:
@@ -171,6 +176,8 @@ class _Descent:
             states.append(new)
         extra, extra_gradient = self.penalty(trial)
         gain += self.extra**2 - extra**2
+        common = next_damping(self.shared_damping, predicted, gain, lengths.sum(), gain > 0)
+        self.shared_damping = float(np.clip(common, *_DAMPINGS))
         if gain > 0:
             self.x, self.state, self.extra, self.extra_gradient = (
                 trial,
@@ -178,10 +185,7 @@ class _Descent:
                 extra,
                 extra_gradient,
             )
-            factor = 0.1 if gain > 0.5 * predicted else 2.0
-            self.shared_damping = max(self.shared_damping * factor, _LEAST_DAMPING)
         else:
-            self.shared_damping = min(max(self.shared_damping, 1e-6) * 8, _MOST_DAMPING)
             for damping in self.dampings:
                 np.maximum(damping, self.shared_damping, out=damping)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...errors import InputError
-from ...noise import MAD_TO_DEVIATION, noise_of_spectrum
+from ...noise import noise_of_spectrum, point_noise
 from ...notes import Note
 from ...signal.smooth_derivatives import SmoothDerivatives
 from .spectra import Trace
@@ -25,9 +25,8 @@ def assess(
 ) -> tuple[float, bool | None, list[Note]]:
     """The noise per point for a band of height 1, whether there is vapour, and notes on both."""
     near = spectrum.between(fit_range[0], max(fit_range[1], _VAPOUR_REGION[1]))
-    # The scatter from point to point, whose variance fourth differences multiply by 70. The noise
-    # model would add vapour and, on a coarse grid, the band's own shoulders.
-    white = MAD_TO_DEVIATION * float(np.median(np.abs(np.diff(near.y, 4)))) / 70**0.5
+    # The noise model would add vapour and, on a coarse grid, the band's own shoulders.
+    white = float(point_noise(near.y, order=4, lag=1))
     if white > _HOPELESS:
         raise InputError(
             f"no amide I band stands out from the noise between {fit_range[0]:g} and "

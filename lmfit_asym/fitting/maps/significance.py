@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array, Indices, Mask
 from ...noise import NoiseModel
+from ...noise.significance import REAL_BAND
 from ...solvers.batched_algebra import diagonal, pivots_of, times
 from ...solvers.batched_least_squares import Batch, Solutions
 from .engines import Evaluation
@@ -14,9 +15,6 @@ from .residuals import noise_seen
 from .starts import Starts
 from .status import Loss, Status
 
-#: A band must lower chi-square by this many noise variances. The best bump in white noise does
-#: so in fewer than one spectrum of a thousand.
-SIGNIFICANT = 30.0
 # More correlation between neighbours than this comes from misfit.
 _MOST_CORRELATION = 0.9
 # A box of about the right width catches this share of a band's gain.
@@ -93,7 +91,7 @@ def assess(
         curvature = equations.penalties.curvature(fits.x, rows)[:, own[:, None], own]
         products[:, :-1, :-1] += curvature * np.outer(*[model.coefficients[own] & (own >= 0)] * 2)
     # With few points the noise itself is poorly known; this follows Student's t.
-    factor = np.exp(np.minimum(SIGNIFICANT / 2 / freedom, 10.0)) ** 0.75 / freedom
+    factor = np.exp(np.minimum(REAL_BAND / 2 / freedom, 10.0)) ** 0.75 / freedom
     # Weights that allow for misfit have taken the correlation in already.
     factor *= 1.0 if equations.priors.exact else _smoothness(noise)
     least = 1e4 * equations.floor[rows] * factor
@@ -101,16 +99,16 @@ def assess(
     variance = np.maximum(variance * factor, least)
     variances = np.where(variances > 0, variances * factor[:, None], variance[:, None])
     variances = np.maximum(variances, least[:, None])
-    has_bump = ~(bumps < _BOX_SHARE * SIGNIFICANT * factor) & ~is_exact
+    has_bump = ~(bumps < _BOX_SHARE * REAL_BAND * factor) & ~is_exact
 
     if model.bands:
         gains, together = _gains(equations, products, amplitudes)
     else:
         gains, together = variances, _gain_over_line(equations, rows, fits.chisqr)
-    weak = ~(gains > SIGNIFICANT * variances)
+    weak = ~(gains > REAL_BAND * variances)
     losses, spiked = _strays(starts, amplitudes, centers, hwhm, weak)
     nothing = weak.all(axis=1) & np.isfinite(fits.chisqr)
-    nothing &= together <= SIGNIFICANT * (variances.max(axis=1) if model.bands else variance)
+    nothing &= together <= REAL_BAND * (variances.max(axis=1) if model.bands else variance)
 
     status = np.where(weak.any(axis=1), Status.MISSING_BAND, Status.OK)
     status[~fits.converged] = Status.FAILED

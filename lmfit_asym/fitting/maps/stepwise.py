@@ -12,11 +12,12 @@ import numpy as np
 
 from ...arrays import Array, Indices, Mask
 from ...noise import NoiseModel
+from ...noise.significance import REAL_BAND
 from ...solvers.batched_algebra import diagonal, pivots_of, times
 from ...solvers.batched_least_squares import FAINT, TOLERANCE, Solutions, batched_least_squares
 from .band_order import uncrossed
 from .equations import Equations
-from .significance import SIGNIFICANT, Assessment, assess
+from .significance import Assessment, assess
 from .starts import Starts
 from .status import Loss, Status
 
@@ -26,12 +27,12 @@ _FIRST = {0: TOLERANCE, 15: 5e-3}
 _TRIAL = {0: 1e-3, 4: 1e-2}
 _LAST = {0: TOLERANCE, 25: 5e-4, 60: 2e-3}
 # In noise variances: below this gain of a band, noise makes several minima.
-_SECURE = 10 * SIGNIFICANT
+_SECURE = 10 * REAL_BAND
 # A gain that comes from a linear model of the neighbours may be too high by this factor.
 _LINEAR_SLACK = 3.0
 # A band that its neighbours cannot replace to within this stays in the fit, significant or not:
 # their values would be wrong without it. A band split by noise gains so much once in 200 times.
-_KEPT = SIGNIFICANT / 2
+_KEPT = REAL_BAND / 2
 # Where a neighbour must take an extreme form to replace it, what noise gains on average is enough.
 _KEPT_BESIDE_STRAIN = 5.0
 _ADDING_ROUNDS = 2
@@ -187,7 +188,7 @@ class StepwiseFit:
         unusable |= np.isin(found.status, (Status.STRAY_BAND, Status.FAILED))
         if model.bands and (rows := np.flatnonzero(unusable)).size:
             start, gain = starts.anywhere(self._y[rows])
-            promising = ~(self._filter_gain(gain, rows) < SIGNIFICANT / 2 * found.variance[rows])
+            promising = ~(self._filter_gain(gain, rows) < REAL_BAND / 2 * found.variance[rows])
             self._try(start[promising], rows[promising], if_better=several)
 
     def _add_bands(self, rows: Indices) -> None:
@@ -213,7 +214,7 @@ class StepwiseFit:
             start[np.ix_(dropped[:, k], own)] = model.start[own]
             if (look := np.flatnonzero(dropped[:, k] & found.has_bump[rows])).size:
                 moved, gain = self._starts.alone(band, start[look], found.residuals[rows[look]])
-                least = SIGNIFICANT / 2 * found.variances[rows[look], band]
+                least = REAL_BAND / 2 * found.variances[rows[look], band]
                 clear = self._filter_gain(gain, rows[look]) > least
                 start[np.ix_(look[clear], own)] = moved[np.ix_(clear, own)]
         return start
@@ -233,7 +234,7 @@ class StepwiseFit:
         variances = self._found.variances[np.ix_(rows, self._optional)]
         # A band turns over only for a gain that is beyond doubt.
         upright = score * np.where(self._model.start[columns] < 0, -1, 1) > 0
-        wanted = score**2 > np.where(upright, FAINT, SIGNIFICANT) * variances * novelty
+        wanted = score**2 > np.where(upright, FAINT, REAL_BAND) * variances * novelty
         wanted &= novelty > 1e-6 * curvature[:, columns]
         # The linear estimate, but no more than the others can make room for in a step.
         most = 2 * np.abs(score) / np.sqrt(novelty * curvature[:, columns])
@@ -257,7 +258,7 @@ class StepwiseFit:
             suspects = np.zeros(needs.shape, dtype=bool)
             for members in (np.flatnonzero(groups == group) for group in np.unique(groups)):
                 suspects[np.arange(rows.size), members[needs[:, members].argmin(axis=1)]] = True
-            suspects &= needs < _LINEAR_SLACK * SIGNIFICANT
+            suspects &= needs < _LINEAR_SLACK * REAL_BAND
             # One that may well be needed is tested alone.
             sure = suspects & (needs < _KEPT)
             weakest = needs == needs.min(axis=1, keepdims=True)
@@ -271,7 +272,7 @@ class StepwiseFit:
             # The rise that each would cause alone, if they share it as they were expected to.
             expected = np.where(suspects, needs + 1, 0.0)
             unit = (expected * variances[chosen]).sum(axis=1) / expected.max(axis=1)
-            worth = best.chisqr[rows] + _LINEAR_SLACK * SIGNIFICANT * unit
+            worth = best.chisqr[rows] + _LINEAR_SLACK * REAL_BAND * unit
             fits, found = self._solve(start, rows, _TRIAL, worth=worth)
             rise = np.where(fits.converged, (fits.chisqr - best.chisqr[rows]) / unit, np.inf)
             beside = suspects @ (groups[:, None] == self._starts.groups)
@@ -280,7 +281,7 @@ class StepwiseFit:
             self._adopt(fits, found, rows, as_good)
             tested = rows[~as_good], expected.argmax(axis=1)[~as_good]
             untested[tested] = False
-            self._unsure[tested[0], self._optional[tested[1]]] = rise[~as_good] < SIGNIFICANT
+            self._unsure[tested[0], self._optional[tested[1]]] = rise[~as_good] < REAL_BAND
 
     def _needs(self, rows: Indices) -> Array:
         """(n, optional bands): the rise of chi-square without each, as all the others adjust.

@@ -109,7 +109,7 @@ class Layout:
                 )
             if not matches:
                 hint = advice(pattern, untied, cutoff=0.5)
-                raise InputError(f"no parameter matches {pattern!r}, so it cannot be shared{hint}")
+                raise InputError(f"no parameter matches {pattern!r}{hint}")
             shared += matches
         for parameters in maps if self.variables else ():
             shared += self._law_coefficients(parameters)

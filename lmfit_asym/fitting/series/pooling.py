@@ -12,7 +12,8 @@ errors e, then
 
 for n spectra, where Q₀ is one standard deviation above what noise gives. So repeats behave as if
 their forms were shared, and τ soon outgrows a real scatter, which is then left as it is. A small
-trend hides in Q, so a slope of z standard errors against a known variable counts as Q / Q₀ = z² / 2.
+trend hides in Q, so a slope of z standard errors against a known variable counts as
+Q / Q₀ = z² / 2.
 """
 
 from dataclasses import replace
