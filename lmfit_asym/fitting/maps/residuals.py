@@ -63,7 +63,7 @@ def noise_seen(
     # Misfit counts as noise, lest a band be kept for mending it. Weights that allow for misfit
     # have seen to that already.
     is_allowed = noise is not None and equations.priors.exact
-    local = levels * np.maximum(x.size - parameters, 1) if is_allowed else totals
+    local = np.minimum(levels * (x.size - parameters), totals) if is_allowed else totals
     local = np.broadcast_to(local[:, None], places.shape[:2])
     if noise is not None:
         on_band = sigma[np.arange(rows.size)[:, None, None], places]
