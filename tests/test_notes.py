@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import lmfit_asym
-from lmfit_asym.notes import POOR_FIT, Note, merged
+from lmfit_asym.notes import MAP_STATUS, POOR_FIT, Note, merged
 
 PACKAGE = Path(lmfit_asym.__file__).parent
 
@@ -53,4 +53,4 @@ def test_the_manual_lists_every_code_and_no_other():
     page = (Path(__file__).parents[1] / "docs" / "results.md").read_text("utf-8")
     first_cells = re.findall(r"^\| (`.*?) \|", page.partition("\n## Codes\n")[2], re.M)
     listed = re.findall(r"`(\w+)`", " ".join(first_cells))
-    assert sorted(listed) == sorted({POOR_FIT, *codes_in_the_source()})
+    assert sorted(listed) == sorted({POOR_FIT, MAP_STATUS, *codes_in_the_source()})

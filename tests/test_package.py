@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,20 @@ def test_a_package_imports_only_those_above_it(layer):
     allowed += ["lmfit"] * ("problem" in allowed)
     for path in [*PACKAGE.glob(f"{layer}.py"), *PACKAGE.glob(f"{layer}/**/*.py")]:
         assert set(imports(path)) <= set(allowed), path.name
+
+
+def test_no_modules_import_each_other():
+    """Imports inside functions, and those for type checkers, count too."""
+    needs = {}
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        needs[parts[:-1] if parts[-1] == "__init__" else parts] = {
+            (*parts[: -node.level], *name.split("."))
+            for node in ast.walk(ast.parse(path.read_text("utf-8")))
+            if isinstance(node, ast.ImportFrom) and node.level
+            for name in ([node.module] if node.module else [one.name for one in node.names])
+        }
+    assert set(TopologicalSorter(needs).static_order()) == needs.keys()
 
 
 def test_every_package_has_its_layer():

@@ -21,6 +21,7 @@ INTERNAL = {
     *("adopt", "as_fitted", "correct", "covariance", "failure", "fitted_values", "layout"),
     *("make_problem", "minimise", "objective", "of", "points", "problem", "run_from"),
     *("shared_lines", "theta", "trend_names", "warn"),
+    *("given_syserr", "joint", "left_out_of", "replace_errors", "syserr"),
 }
 
 

@@ -1,6 +1,7 @@
 """What an amide I analysis returns."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...fitting.cofit import CoFitResult
 from ...fitting.series import SeriesResult
+from ...noise import NoiseModel
 from ...plotting.amide import plot_amide
 from ...problem.sources import Description
 from ...results.curves import Curves, curves_of
@@ -125,6 +127,25 @@ class AmideResult(Tabular):
     estimate: dict[str, float] = field(default_factory=dict)
     estimate_uncertainty: dict[str, float] = field(default_factory=dict)
     description: Description = field(default_factory=Description)
+
+    @property
+    def values(self) -> Mapping[str, Any]:
+        """Those of `fit`."""
+        return self.fit.values
+
+    @property
+    def stderr(self) -> Mapping[str, Any]:
+        """Those of `fit`: the spread between equally good fits."""
+        return self.fit.stderr
+
+    @property
+    def noise(self) -> NoiseModel | None:
+        """That of `fit`."""
+        return self.fit.noise
+
+    def fit_report(self) -> str:
+        """The estimate, the shares of area and the bands, with the notes."""
+        return repr(self)
 
     def table(self) -> Table:
         """The shares of band area, with the notes."""

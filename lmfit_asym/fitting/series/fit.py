@@ -182,7 +182,7 @@ def fit_prepared(
         layout = result.layout.with_members(members)
         return attempt(
             layout,
-            ParameterMap.untied(layout.bounds, result.joint.fitted_values(), layout.free_names),
+            ParameterMap.untied(layout.bounds, result.fitted_values(), layout.free_names),
         )
 
     result = attempt(objective.layout)

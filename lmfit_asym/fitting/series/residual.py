@@ -16,10 +16,12 @@ from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import add_like
 from ...problem.priors import checked_priors_of_each
 from ...problem.sources import Description, unwrap
+from ...results.bands import bands_of
 from ...results.error_bars import first_weighing, is_auto, set_covariance
+from ...results.estimates import QUANTITIES
 from ...results.fit_result import check_method
 from ...results.objective import Objective
-from .constraints import constrainable_names, constrained_layout, refuse_new_constraints
+from .constraints import constrained_layout, refuse_new_constraints
 from .layout import Layout
 from .members import (
     Member,
@@ -158,15 +160,20 @@ class SeriesResidual(Objective):
                 add_like(outcome.params, name, parameter)
 
 
+def _names_by_model(members: list[Member]) -> dict[Model, set[str]]:
+    """The parameters of each model, and the quantities of its bands."""
+    return {
+        model: {*model.param_names, *(b.prefix + q for b in bands_of(model) for q in QUANTITIES)}
+        for model in {member.model for member in members}
+    }
+
+
 def _with_priors(members: list[Member], priors: Any) -> list[Member]:
     """Each spectrum with the priors that concern its model, weighed against its own noise."""
     each = checked_priors_of_each(priors, len(members))
     if not each[0]:
         return members
-    known = {
-        model: {*model.param_names, *constrainable_names(model)}
-        for model in {m.model for m in members}
-    }
+    known = _names_by_model(members)
     somewhere, found = set().union(*known.values()), []
     for member, own in zip(members, each, strict=True):
         foreign = somewhere - known[member.model]
@@ -184,13 +191,12 @@ def _given(members: list[Any], params: Parameters | Sequence[Parameters]) -> lis
     each = one_each(params, len(members), "params", not isinstance(params, Sequence))
     keys = [(id(member.model), id(own)) for member, own in zip(members, each, strict=True)]
     distinct = dict(zip(keys, zip(members, each, strict=True), strict=True))
-    models = {member.model for member in members}
-    copies = {}
+    known, copies = _names_by_model(members), {}
     for key, (member, own) in distinct.items():
         copies[key] = start_parameters(member.model, own, member.data, member.x, constrain=False)
         refresh_quantities(member.model, copies[key])
         # One set of parameters may serve several models; each takes only what concerns it.
-        foreign = {n for model in models for n in model.param_names} - set(member.model.param_names)
+        foreign = set().union(*known.values()) - known[member.model]
         needed = (
             ParameterMap(copies[key]).needs(n for n in copies[key] if n not in foreign)
             if foreign

@@ -301,6 +301,10 @@ class SeriesResult(Tabular):
     def _curves(self, index: int) -> Curves:
         return curves_of(self[index])
 
+    def fitted_values(self) -> dict[str, float]:
+        """Everything that is not tied, by joint name."""
+        return self.joint.fitted_values()
+
     @cached_property
     def params(self) -> Parameters:
         params = self.layout.joint_params(self.problem.parameters, derived=True)

@@ -154,7 +154,7 @@ def _series(result: SeriesResult) -> dict[str, Any]:
         }
         for i, member in enumerate(layout.members)
     ]
-    fitted = result.joint.fitted_values()
+    fitted = result.fitted_values()
     joint = {
         name: {
             "value": fitted[name],
