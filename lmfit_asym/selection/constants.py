@@ -12,7 +12,7 @@ from ..noise.significance import REAL_BAND
 BAND_PRICE = REAL_BAND
 #: A band broader than the typical one costs more, by this power of the ratio of their widths, since
 #: it gathers more of the ripple and of the background's own misfit.
-BREADTH_POWER = 0.4
+BREADTH_POWER = 0.5
 #: A band that points against the others costs this many times as much.
 CONTRARY_PRICE = 3.0
 #: Nothing lower than this share of the tallest peak is a band.
