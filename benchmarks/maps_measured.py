@@ -10,7 +10,7 @@ from pathlib import Path
 
 import maps  # first, as it limits the threads of NumPy
 import numpy as np
-from maps_accuracy import DATA
+from automatic import DATA
 
 
 def seconds(*arguments):

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Array, Mask
-from ..solvers.damping import next_damping
 from .bands import CENTER, HEIGHT
 from .objective import Fit
 
@@ -33,9 +32,11 @@ def descend(fit: Fit, tolerance: float, steps: int = _MOST_STEPS) -> Fit:
             break
         trial = Fit(fit.objective, bands.at(bands.values + step.reshape(-1, 5)))
         gain = fit.cost - trial.cost
-        length = step**2 @ scales.ravel()
-        damping = float(next_damping(damping, promised, gain, length, gain > 0 and promised > 0))
-        fit, refusals = (trial, 0) if gain > 0 else (fit, refusals + 1)
+        damping *= 0.2 if gain > 0.6 * promised > 0 else 2 if gain > 0.2 * promised > 0 else 8
+        if gain > 0:
+            fit, refusals = trial, 0
+        else:
+            damping, refusals = max(damping, 1e-4), refusals + 1
         if refusals == _MOST_REFUSALS or 0 < gain <= promised < tolerance:
             break
     return fit
