@@ -8,12 +8,14 @@ from .analysis.auto_map import auto_map
 from .analysis.auto_series import auto_series
 from .analysis.compare import compare_shapes
 from .analysis.compare_result import ShapeComparison
+from .analysis.integrals import integrate
 from .errors import FitWarning, InputError, MissingExtraError, ReadError
 from .fitting.cofit import CoFitResidual, CoFitResult, cofit
 from .fitting.cofit.weight_scan import WeightScan, scan_cofit_weight
 from .fitting.intervals import Intervals, confidence_intervals
 from .fitting.maps import MapResult, fit_map
 from .fitting.series import SeriesResidual, SeriesResult, fit_series
+from .fitting.trends import TrendResult, fit_trend
 from .fitting.uniqueness import Uniqueness, check_uniqueness
 from .io.reading import Spectra, Spectrum, read_spectra, read_spectrum
 from .io.recipes import load_recipe
@@ -40,6 +42,7 @@ from .results.band_table import band_table
 from .results.column_table import ColumnTable
 from .results.curve_table import curve_table
 from .results.fit_result import FitResult
+from .results.quantity_table import quantity_table
 from .solvers.random_search import random_search
 
 __version__ = _version("lmfit-asym")
@@ -74,6 +77,7 @@ __all__ = [
     "Spectrum",
     "StancikModel",
     "StraussSymonsModel",
+    "TrendResult",
     "Uniqueness",
     "WeightScan",
     "analyze_amide",
@@ -89,10 +93,13 @@ __all__ = [
     "fit",
     "fit_map",
     "fit_series",
+    "fit_trend",
+    "integrate",
     "interact",
     "load_recipe",
     "load_result",
     "plot_fit",
+    "quantity_table",
     "random_search",
     "read_spectra",
     "read_spectrum",

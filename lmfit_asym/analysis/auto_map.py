@@ -7,12 +7,11 @@ from typing import Any
 
 from ..errors import InputError
 from ..fitting.maps import MapResult
-from ..fitting.maps.api import describe, open_map
+from ..fitting.maps.api import describe, open_map, started
 from ..fitting.maps.job import Job
 from ..fitting.maps.running import Running, run_map
 from ..fitting.maps.sampling import sample_of
 from ..models.catalog import baseline_degree
-from ..models.model_fit import start_parameters
 from ..noise import noise_option
 from ..options import fitting_function
 from ..problem.preparation import Preparation, sharp_bands
@@ -52,6 +51,8 @@ def auto_map(
     client: Any = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
+    start: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
 ) -> MapResult:
     """Find one set of bands for a map, and fit it to every spectrum.
 
@@ -60,7 +61,7 @@ def auto_map(
 
     Parameters
     ----------
-    spectra, x, weights, noise, nan_policy, despike, saturation
+    spectra, x, weights, noise, nan_policy, despike, saturation, start, fixed
         As for `fit_map`.
     shape, bands, at, baseline, stiffness, symmetric, sign, priors
         As for `auto_fit`.
@@ -95,7 +96,7 @@ def auto_map(
         weights=weights, noise=noise, priors=priors, nan_policy=nan_policy,
         scale_covar=scale_covar, despike=despike, saturation=saturation, background=background,
         background_kws=background_kws, workers=workers, engine=engine, chunk_size=chunk_size,
-        client=client, progress=progress, checkpoint=checkpoint,
+        client=client, progress=progress, checkpoint=checkpoint, start=start, fixed=fixed,
     )  # fmt: skip
 
 
@@ -112,6 +113,8 @@ def fit_chosen_map(
     priors: Any = None,
     nan_policy: str = "raise",
     scale_covar: bool = True,
+    start: Any = None,
+    fixed: Any = None,
     **options: Any,
 ) -> MapResult:
     """Screen, choose the model, and fit. No spike is sought at a `wanted` position."""
@@ -133,9 +136,8 @@ def fit_chosen_map(
             chosen.misfit, model, screening.x, sample[:, chosen.used], screening.weights
         )
         screening, priors.exact = replace(screening, weights=own), True
-    start = start_parameters(model, chosen.params, None, None)
-    job = Job(model, start, screening, scale_covar, how.engine, noise, automatic, priors)
-    result = run_map(job, source, how, chosen.notes)
+    job = Job(model, chosen.params, screening, scale_covar, how.engine, noise, automatic, priors)
+    result = run_map(started(job, source, start, fixed), source, how, chosen.notes)
     describe(result, description, fit_range, exclude)
     result.left_out, result.weighting, result.misfit = chosen.left_out, weighting, chosen.misfit
     return result

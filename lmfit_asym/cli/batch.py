@@ -15,12 +15,14 @@ from ..notes import Note, merged
 from ..progress import progress_bar
 from ..results.band_table import band_table
 from ..results.findings import Finding, summarise
+from ..results.quantity_table import stacked
 from ..spectra import Spectrum
 from ..tables import notes_text
 from ..writing import write_csv
 from .files import Failure, Named, made_distinct
 from .model_options import Plan
 from .output import check_outputs, emit, note_record
+from .quantities import write_band_table
 from .single import Report, fit_and_report
 
 _OWN_OUTPUTS = ("plot", "curves", "save", "save_recipe")
@@ -149,8 +151,10 @@ def _present(
     reports: dict[str, Report], failures: list[Failure], notes: list[Note], args: argparse.Namespace
 ) -> None:
     table = band_table({label: report.bands for label, report in reports.items()})
+    each = [report.own for report in reports.values() if report.own is not None]
+    own = stacked(list(reports), each) if each else None
     if args.band_table:
-        table.to_csv(args.band_table)
+        write_band_table(args.band_table, table, own, [len(one.bands) for one in reports.values()])
     if args.csv:
         columns = max((report.parameters.columns for report in reports.values()), key=len)
         rows = (
@@ -164,8 +168,8 @@ def _present(
     shown = _PRINTED_ROWS if args.band_table and not args.full else None
     count = f"{len(reports)} spectra, each fitted on its own"
     parts = [count + f"; {len(failures)} not fitted" * bool(failures)]
-    parts.append(table.text(notes=False, rows=shown))
-    if args.full or args.ci or args.check_unique:
+    parts += [one.text(notes=False, rows=shown) for one in (own, table) if one is not None]
+    if args.full or args.ci or args.ci_of or args.check_unique:
         for report in reports.values():
             parts += [report.text, notes_text(merged(report.notes))]
     record = {
@@ -173,6 +177,6 @@ def _present(
         "spectra": [report.record | note_record(report.notes) for report in reports.values()],
         "failed": [{"file": f.file, "spectrum": f.label, "error": str(f.error)} for f in failures],
         "band_table": table.records(),
-    }
+    } | ({"quantities": own.records()} if own else {})
     unfitted = [Note(f"Not fitted: {one.error}", "not_fitted", "error") for one in failures]
     emit(args, "\n\n".join(filter(None, parts)), record, [*unfitted, *notes])

@@ -17,6 +17,7 @@ from .intervals import add_interval_options
 from .model_options import Plan, add_method_options, add_model_options, add_workers_option
 from .output import add_output_options, add_table_options, check_outputs, emit
 from .preprocessing import add_preprocessing_options
+from .quantities import add_quantity_options, write_band_table
 from .reading import add_reading_options
 from .single import Report, fit_and_report, report_of
 
@@ -40,6 +41,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add_table_options(output)
     output.add_argument("--save", metavar="FILE", help="write the whole fit, for load_result")
     output.add_argument("--save-recipe", metavar="FILE", help="write the fit as a recipe to edit")
+    add_quantity_options(parser)
     add_preprocessing_options(parser)
     add_reading_options(parser)
 
@@ -64,7 +66,7 @@ def present(result: ModelResult, spectrum: Spectrum, source: str, args: argparse
 
 def _show(report: Report, args: argparse.Namespace) -> int:
     if getattr(args, "band_table", None):
-        report.bands.to_csv(args.band_table)
+        write_band_table(args.band_table, report.bands, report.own, [len(report.bands)])
     if args.csv:
         write_csv(args.csv, report.parameters.columns, report.parameters.rows)
     emit(args, report.text, report.record, report.notes)

@@ -23,16 +23,24 @@ def add_interval_options(group: Any) -> None:
         help="add confidence intervals: profile (the default), covariance, bootstrap or "
         "block-bootstrap",
     )  # fmt: skip
+    group.add_argument(
+        "--ci-of", nargs="+", action="extend", metavar="NAME",
+        help="give intervals only for these parameters or quantities; implies --ci",
+    )  # fmt: skip
     group.add_argument("--level", type=_level, default=0.95, help="of --ci (default: 0.95)")
 
 
 def intervals_for(
-    result: Any, args: argparse.Namespace, seed: int, names: list[str] | None = None
+    result: Any, args: argparse.Namespace, seed: int, names: Any = None
 ) -> Intervals | None:
-    if getattr(args, "ci", None) is None or not result.success:
+    only = getattr(args, "ci_of", None)
+    if not (kind := getattr(args, "ci", None) or (only and "profile")) or not result.success:
         return None
-    block = "auto" if args.ci == "block-bootstrap" else None
-    method = args.ci.removeprefix("block-")
+    block, method = "auto" if kind == "block-bootstrap" else None, kind.removeprefix("block-")
+    own = dict(getattr(args, "quantity", ()))
+    if only or own:
+        usual = names or [name for name, p in result.params.items() if p.vary or p.expr]
+        names = {name: own.get(name, name) for name in only or [*own, *usual]}
     noise = getattr(result, "noise_mode", "auto")
     return confidence_intervals(result, names, args.level, method, seed, block=block, noise=noise)
 

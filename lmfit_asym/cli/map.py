@@ -17,6 +17,7 @@ from ..fitting.maps.checkpoints import remove_checkpoints
 from ..fitting.maps.engine_choice import ENGINES
 from ..fitting.maps.raster import row_length
 from ..fitting.maps.running import Running
+from ..fitting.maps.summary import spread_table
 from ..io.columns import write_columns_csv
 from ..io.reading import Spectra, read_spectra
 from ..io.recipes import write_recipe
@@ -27,10 +28,12 @@ from ..notes import Note
 from ..plotting.figures import save_figure
 from ..plotting.maps import checked_names
 from ..problem.bands import add_quantities
+from ..results.column_table import ColumnTable
 from ..writing import write_npz
 from .model_options import Plan, add_model_options, add_noise_options, add_workers_option
 from .output import add_output_options, add_table_options, check_outputs, emit, write_tables
 from .preprocessing import add_preprocessing_options
+from .quantities import add_quantity_options, own_numbers
 from .reading import add_reading_options
 
 
@@ -48,6 +51,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--npz", metavar="FILE", help="write the table's columns as NumPy arrays")
     output.add_argument("--save", metavar="FILE", help="write the whole result, for load_result")
     output.add_argument("--save-recipe", metavar="FILE", help="write the model as a recipe to edit")
+    add_quantity_options(parser)
     add_preprocessing_options(parser)
     running = parser.add_argument_group("running", "These do not change the results.")
     add_workers_option(running)
@@ -68,17 +72,18 @@ def run(args: argparse.Namespace) -> int:
     how = Running(args.workers, args.engine, args.chunk_size, checkpoint=folder)
     if args.quantities and not args.plot:
         raise InputError("--quantities needs --plot")
-    _check_quantities(args.quantities or [], plan)
+    _check_quantities([n for n in args.quantities or () if n not in dict(args.quantity)], plan)
     spectra = read_spectra(args.files, **plan.reading)
     result = plan.fit(auto_map, "fit_map", spectra, **vars(how))
-    checked_names(args.quantities, result.model, list(result.values))
+    own = own_numbers(result, spectra, args)
+    checked_names(args.quantities, result.model, [*result.values, *(own or ())])
     if args.save_recipe:
         write_recipe(recipe_from_map(result, plan.settings), args.save_recipe)
     drawn_at, remarks = _image_places(spectra, args)
-    _write(result, spectra, drawn_at, args)
+    _write(result, own, spectra, drawn_at, args)
     if folder:
         remove_checkpoints(folder)
-    _report(result, [*spectra.notes, *remarks], args)
+    _report(result, own, [*spectra.notes, *remarks, *(own.notes if own else ())], args)
     return 0 if any(np.isfinite(values).any() for values in result.values.values()) else 1
 
 
@@ -96,7 +101,11 @@ def _check_quantities(names: list[str], plan: Plan) -> None:
 
 
 def _write(
-    result: MapResult, spectra: Spectra, drawn_at: dict[str, Any], args: argparse.Namespace
+    result: MapResult,
+    own: ColumnTable | None,
+    spectra: Spectra,
+    drawn_at: dict[str, Any],
+    args: argparse.Namespace,
 ) -> None:
     places: dict[str, Any] = dict(spectra.coordinates)
     if not places:
@@ -104,16 +113,19 @@ def _write(
         if len(spectra.labels) == len(spectra):
             places["label"] = np.array(list(spectra.labels), dtype=str)
     columns = result._columns(places)
+    more = {name: own[name] for name in own if name not in ("spectrum", "flags")} if own else {}
+    columns |= {name: values for name, values in more.items() if name not in columns}
     if args.npz:
         write_npz(args.npz, columns)
     if args.csv:
         write_columns_csv(args.csv, columns)
     if args.save:
         save_map(result, args.save)
-    write_tables(result, args)
+    write_tables(result, args, own)
     if args.plot:
         title = Path(args.files[0]).name if len(args.files) == 1 else ""
-        save_figure(result._figure(args.quantities, drawn_at, title), args.plot)
+        names = args.quantities or [name for name in more if f"{name}_stderr" in more] or None
+        save_figure(result._figure(names, drawn_at, title, more), args.plot)
 
 
 def _image_places(spectra: Spectra, args: argparse.Namespace) -> tuple[dict[str, Any], list[Note]]:
@@ -131,7 +143,9 @@ def _image_places(spectra: Spectra, args: argparse.Namespace) -> tuple[dict[str,
     return places, [Note(text, "layout")]
 
 
-def _report(result: MapResult, notes: list[Note], args: argparse.Namespace) -> None:
+def _report(
+    result: MapResult, own: ColumnTable | None, notes: list[Note], args: argparse.Namespace
+) -> None:
     table = result.table()
     keys = ("median", "percentile_5", "percentile_95", "median_stderr", "spectra")
     record = {
@@ -141,5 +155,14 @@ def _report(result: MapResult, notes: list[Note], args: argparse.Namespace) -> N
         "params": {name: dict(zip(keys, numbers, strict=True)) for name, *numbers in table.rows},
         "noise": None if result.noise is None else result.noise.to_dict(),
     }
-    report = "\n\n".join(table.text() for table in result._tables(args.full))
+    tables = result._tables(args.full)
+    if own is not None:
+        names = [name for name in own if f"{name}_stderr" in own.columns]
+        values, errors = ({name: own[name + end] for name in names} for end in ("", "_stderr"))
+        spread = spread_table(values, errors, "")
+        record["quantities"] = {
+            name: dict(zip(keys, row, strict=True)) for name, *row in spread.rows
+        }
+        tables.insert(0, spread)
+    report = "\n\n".join(table.text() for table in tables)
     emit(args, report, record, [*notes, *result.notes])

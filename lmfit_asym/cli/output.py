@@ -15,10 +15,12 @@ from ..io.results.annotations import describe_notes
 from ..notes import merged
 from ..plotting.figures import check_figure_path
 from ..results.band_table import band_table
+from ..results.column_table import ColumnTable
 from ..results.curve_table import curve_table
 from ..results.report import leads
 from ..tables import notes_text
 from ..writing import strict_json
+from .quantities import band_counts, write_band_table
 
 _FILE_OPTIONS = ("csv", "band_table", "curves", "save", "save_recipe")
 
@@ -93,10 +95,10 @@ def parameter_records(params: Parameters) -> dict[str, dict[str, Any]]:
     }
 
 
-def write_tables(result: Any, args: argparse.Namespace) -> None:
+def write_tables(result: Any, args: argparse.Namespace, own: ColumnTable | None = None) -> None:
     """Write what --band-table and --curves ask for."""
     if args.band_table:
-        band_table(result).to_csv(args.band_table)
+        write_band_table(args.band_table, band_table(result), own, own and band_counts(result))
     if getattr(args, "curves", None):
         curve_table(result).to_csv(args.curves)
 

@@ -41,15 +41,18 @@ def _kind(result: ModelResult, name: str) -> str:
     return f"= {parameter.expr}" if is_argument else "derived"
 
 
-def fit_text(result: ModelResult, bands: ColumnTable, full: bool) -> str:
-    """The band table under a heading; the parameters follow if they are few or asked for."""
+def fit_text(result: ModelResult, bands: ColumnTable, own: ColumnTable | None, full: bool) -> str:
+    """The user's `own` numbers, the band table, and the parameters if they are few or asked for."""
     head = [heading(result)]
     if hasattr(result, "sd_der"):
         head.append(
             f"Co-fit with weight {result.weight:g} and a window of {result.window} points: "
             f"SD_abs {result.sd_abs:.3g}, SD_der {result.sd_der:.3g}"
         )
-    parts = ["\n".join(head), bands.text(notes=False, rows=None)]
+    parts = [
+        "\n".join(head),
+        *(t.text(notes=False, rows=None) for t in (own, bands) if t is not None),
+    ]
     if getattr(result, "noise", None) is not None:
         parts.append(textwrap.fill(str(result.noise), 100))
     if full or len(bands) <= _FEW_BANDS:

@@ -17,6 +17,7 @@ from ..notes import Note
 from ..plotting.figures import save_figure
 from ..plotting.series import plot_fits
 from ..results.band_table import band_table
+from ..results.column_table import ColumnTable
 from ..tables import Table, with_error
 from ..writing import write_csv
 from .files import order_notes
@@ -38,6 +39,7 @@ from .output import (
 )
 from .points import without_gaps
 from .preprocessing import add_preprocessing_options
+from .quantities import add_quantity_options, own_numbers
 from .reading import add_reading_options
 from .report import band_records, outcome_record
 
@@ -70,6 +72,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     add_table_options(output)
     output.add_argument("--plot-fits", metavar="FILE", help="draw the spectra with their fits")
     output.add_argument("--save", metavar="FILE", help="write the whole fit, for load_result")
+    add_quantity_options(parser)
     add_preprocessing_options(parser)
     add_reading_options(parser)
 
@@ -88,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
     if not result.shared and all(note.code != "pooled" for note in result.notes):
         text = "Nothing is shared, so the fits are independent; try --pool, or --shared fraction."
         notes.append(Note(text, "nothing_shared"))
-    _present(result, notes, args, plan.seed)
+    _present(result, own_numbers(result, spectra, args), notes, args, plan.seed)
     return 0 if result.success else 1
 
 
@@ -110,7 +113,13 @@ def _variables(entries: list[str], spectra: list[Spectrum]) -> dict[str, Array]:
     return variables
 
 
-def _present(result: SeriesResult, notes: list[Note], args: argparse.Namespace, seed: int) -> None:
+def _present(
+    result: SeriesResult,
+    own: ColumnTable | None,
+    notes: list[Note],
+    args: argparse.Namespace,
+    seed: int,
+) -> None:
     intervals = intervals_for(result, args, seed, [*result.shared, *result.trend_names()])
     if args.save:
         save_result(result, args.save)
@@ -119,7 +128,7 @@ def _present(result: SeriesResult, notes: list[Note], args: argparse.Namespace, 
         names = [result.layout.joint_name(row[0], row[-4]) for row in tidy.rows]
         tidy = with_interval_columns(tidy, names, intervals)
         write_csv(args.csv, tidy.columns, tidy.rows)
-    write_tables(result, args)
+    write_tables(result, args, own)
     if args.plot:
         save_figure(result.plot(), args.plot)
     if args.plot_fits:
@@ -133,15 +142,26 @@ def _present(result: SeriesResult, notes: list[Note], args: argparse.Namespace, 
             for name in ("labels", "variables", "shared", "values", "stderr")
         }
         record["band_table"] = band_records(result)
-    notes = [*notes, *result.notes, *(intervals.notes if intervals else ())]
-    text = _report(result, args.full) + interval_text(intervals)
+        record |= {"quantities": own.records()} if own else {}
+    notes = [
+        *notes,
+        *(own.notes if own else ()),
+        *result.notes,
+        *(intervals.notes if intervals else ()),
+    ]
+    text = _report(result, own, args.full) + interval_text(intervals)
     emit(args, text, record | interval_record(intervals), notes)
 
 
-def _report(result: SeriesResult, full: bool) -> str:
+def _report(result: SeriesResult, own: ColumnTable | None, full: bool) -> str:
     """The band table and the shared parameters; with `full`, every parameter of every spectrum."""
     bands = band_table(result).text(notes=False, rows=None if full else _MOST_ROWS)
-    parts = [result.table().title, bands, "\n".join(result.shared_lines())]
+    parts = [
+        result.table().title,
+        own.text(notes=False) if own else "",
+        bands,
+        "\n".join(result.shared_lines()),
+    ]
     if full:
         rows = [
             (label, name, with_error(values[i], result.stderr[name][i]))

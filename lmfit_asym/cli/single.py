@@ -22,6 +22,7 @@ from ..tables import Table
 from .intervals import interval_record, interval_text, intervals_for, with_interval_columns
 from .model_options import Plan
 from .points import without_gaps
+from .quantities import own_numbers
 from .report import fit_record, fit_table, fit_text, names_by_component, uniqueness_record
 
 
@@ -35,6 +36,7 @@ class Report:
     bands: ColumnTable
     parameters: Table
     success: bool
+    own: ColumnTable | None
 
 
 def fit_and_report(
@@ -74,16 +76,24 @@ def report_of(
             figure = plot_fit(result, level=level, title=spectrum.label)
         save_figure(figure, args.plot)
     bands = band_table(result)
-    text = fit_text(result, bands, getattr(args, "full", False)) + interval_text(intervals)
+    own = own_numbers(result, spectrum, args)
+    text = fit_text(result, bands, own, getattr(args, "full", False)) + interval_text(intervals)
     record = fit_record(result, bands) | interval_record(intervals)
+    record |= {"quantities": own.records()} if own else {}
     if uniqueness is not None:
         text += f"\n\n{uniqueness}"
         record["uniqueness"] = uniqueness_record(uniqueness)
     return Report(
         text,
         record,
-        [*spectrum.notes, *bands.notes, *(intervals.notes if intervals else ())],
+        [
+            *spectrum.notes,
+            *bands.notes,
+            *(own.notes if own else ()),
+            *(intervals.notes if intervals else ()),
+        ],
         bands,
         with_interval_columns(fit_table(result), names_by_component(result), intervals),
         bool(result.success),
+        own,
     )

@@ -9,29 +9,38 @@ from ..arrays import Array
 from ..errors import InputError
 from ..problem.sources import Description
 from ..results.gaps import gaps_in
+from ..results.laws import Law
 from ..results.reportable import ManySpectra
 from .figures import BAND_COLORS, axis_labels, grid_axes, literal, pyplot, stacked_axes
+from .laws import draw_law
 
 _MOST_LABELS = 12
 
 
 def plot_trends(
-    trends: Mapping[str, tuple[Array, Array]], description: Description, against: str | None
+    trends: Mapping[str, tuple[Array, Array] | Law], description: Description, against: str | None
 ) -> Any:
     """A panel for each name's values and errors, against a coordinate or the spectrum's number."""
     labels = description.labels
     if against is not None and against not in description.coordinates:
         raise InputError(f"{against!r} is not one of the series' variables")
-    x = np.arange(len(labels)) if against is None else description.coordinates[against]
+    x = np.arange(float(len(labels))) if against is None else description.coordinates[against]
     figure, panels = grid_axes(len(trends))
-    for (name, (values, errors)), axes in zip(trends.items(), panels, strict=True):
+    if any(isinstance(trend, Law) for trend in trends.values()):
+        figure.set_figheight(1.35 * figure.get_figheight())
+    for (name, trend), axes in zip(trends.items(), panels, strict=True):
+        unit = description.x_unit if name.endswith(("position", "center", "fwhm")) else ""
+        label = f"{name} ({unit})" if unit else name
+        if isinstance(trend, Law):
+            draw_law(axes, trend, x, label)
+            continue
+        values, errors = trend
         axes.errorbar(
             x, values, errors, fmt="o", color=BAND_COLORS[0], markersize=4 if x.size < 50 else 2,
             elinewidth=0.8,
         )  # fmt: skip
         _scale_to_values(axes, values, errors)
-        unit = description.x_unit if name.endswith(("position", "center", "fwhm")) else ""
-        axes.set_ylabel(literal(f"{name} ({unit})" if unit else name))
+        axes.set_ylabel(literal(label))
         axes.ticklabel_format(axis="y", useOffset=False)
         if against is None and len(labels) <= _MOST_LABELS:
             turn = {"rotation": 40, "ha": "right"} if max(map(len, labels)) > 3 else {}

@@ -82,3 +82,13 @@ def without_constraints(params: Parameters) -> Parameters:
                 if plain[prefix + root].vary:
                     set_expression(plain, prefix + root, derived_expression(shape, root, prefix))
     return plain
+
+
+def constrainable_names(model: Model) -> list[str]:
+    return [
+        part.prefix + root
+        for part in model.components
+        if (shape := measured_shape(part))
+        for root in CONSTRAINABLE
+        if root in shape.quantities
+    ]

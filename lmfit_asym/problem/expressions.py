@@ -92,6 +92,13 @@ def renamed(text: str, names: Mapping[str, str]) -> str:
     return _WORD.sub(lambda word: names.get(word[0], word[0]), text)
 
 
+def with_plain_prefixes(text: str, prefixes: Iterable[str]) -> str:
+    """A name cannot start with a digit, so the parameters of a band 2D are _2D_center and so on."""
+    for prefix in (prefix for prefix in prefixes if re.match(r"_\d", prefix)):
+        text = re.sub(rf"(?<![\w.]){re.escape(prefix[1:])}", prefix, text)
+    return text
+
+
 def _finite(slope: Real) -> Real:
     """A root is infinitely steep at zero, but ``sqrt(k * P)`` at ``P = 0`` is level in `k`."""
     return np.where(np.isinf(slope), np.sign(slope) * _STEEP, slope)[()]

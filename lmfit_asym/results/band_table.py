@@ -81,26 +81,21 @@ def band_table(result: Any) -> ColumnTable:
         return _stacked([key for key, _ in entries], [band_table(one) for _, one in entries])
     if isinstance(result, BandTable):
         return result
-    estimates, said = _estimates_and_notes(result)
+    estimates, said = estimates_and_notes(result)
     count = sum(map(len, estimates))
     labels = labels_of(result, count)
-    checked = [findings_of(fits) for fits in estimates]
-    # What others than the checks have said, as of the noise, holds for every spectrum.
-    codes = {finding.note.code for findings in checked for finding in findings} | {MAP_STATUS}
-    general = [note for note in said if note.code not in codes]
     parts: list[_BandRows] = []
     of_cells: list[tuple[Finding, Indices]] = []
-    for fits, findings in zip(estimates, checked, strict=True):
-        bands, everywhere = bands_of(fits.model), np.ones(len(fits), dtype=bool)
+    for fits, flags in zip(estimates, flags_by_model(estimates, said), strict=True):
+        bands = bands_of(fits.model)
         own = list(cell_findings(fits, bands))
-        flags = _flags([*findings, *own, *(Finding(note, everywhere) for note in general)])
-        parts += _rows(fits, bands, flags, description_of(result), labels)
+        parts += _rows(fits, bands, [*flags, *_flags(own)], description_of(result), labels)
         of_cells += [(finding, fits.numbers) for finding in own]
     notes = merged([*said, *summarise(of_cells, count, labels)])
     return BandTable(sorted(parts, key=lambda part: part.spectra.start), labels, notes)
 
 
-def _estimates_and_notes(result: Any) -> tuple[list[Estimates], list[Note]]:
+def estimates_and_notes(result: Any) -> tuple[list[Estimates], list[Note]]:
     if has_many_spectra(result):
         return result._estimates(), merged(result.notes)
     require_fit(result)
@@ -108,6 +103,17 @@ def _estimates_and_notes(result: Any) -> tuple[list[Estimates], list[Note]]:
     if hasattr(result, "notes"):
         return [fit], merged(result.notes)
     return [fit], notes_of([fit], stock_noise_notes(result))
+
+
+def flags_by_model(estimates: list[Estimates], said: list[Note]) -> list[list[_Flag]]:
+    checked = [findings_of(fits) for fits in estimates]
+    # What others than the checks have said, as of the noise, holds for every spectrum.
+    codes = {finding.note.code for findings in checked for finding in findings} | {MAP_STATUS}
+    general = [note for note in said if note.code not in codes]
+    return [
+        _flags([*findings, *(Finding(note, np.ones(len(fits), dtype=bool)) for note in general)])
+        for fits, findings in zip(estimates, checked, strict=True)
+    ]
 
 
 def _rows(
@@ -193,7 +199,7 @@ class _BandRows:
         if column in self.numbers:
             return np.stack([values[own] for values in self.numbers[column]], axis=-1)
         if column == "flags":
-            return self._flags(own)
+            return flag_texts(self.flags, self.bands, own)
         if column == "spectrum":
             if isinstance(self.labels, range):
                 return self.spectra.start + np.arange(first, last)[:, None]
@@ -205,19 +211,21 @@ class _BandRows:
             return np.array(texts[column], dtype=object)
         return self.coordinates[column][own, None] if column in self.coordinates else np.nan
 
-    def _flags(self, own: slice) -> NDArray[np.object_]:
-        codes = list(dict.fromkeys(code for code, _, _ in self.flags))
-        bits = np.zeros((own.stop - own.start, len(self.bands)), dtype=np.uint64)
-        for code, bands, where in self.flags:
-            for column, band in enumerate(self.bands):
-                if band in bands or not bands:
-                    bits[where[own], column] |= np.uint64(1 << codes.index(code))
-        kinds, kind_of = np.unique(bits.ravel(), return_inverse=True)
-        texts = [
-            " ".join(code for bit, code in enumerate(codes) if kind >> bit & 1)
-            for kind in kinds.tolist()
-        ]
-        return np.array(texts, dtype=object)[kind_of].reshape(bits.shape)
+
+def flag_texts(flags: list[_Flag], names: list[str], own: slice) -> NDArray[np.object_]:
+    """The codes (spectra, bands of these `names`) of the `own` spectra."""
+    codes = list(dict.fromkeys(code for code, _, _ in flags))
+    bits = np.zeros((own.stop - own.start, len(names)), dtype=np.uint64)
+    for code, bands, where in flags:
+        for column, band in enumerate(names):
+            if band in bands or not bands:
+                bits[where[own], column] |= np.uint64(1 << codes.index(code))
+    kinds, kind_of = np.unique(bits.ravel(), return_inverse=True)
+    texts = [
+        " ".join(code for bit, code in enumerate(codes) if kind >> bit & 1)
+        for kind in kinds.tolist()
+    ]
+    return np.array(texts, dtype=object)[kind_of].reshape(bits.shape)
 
 
 class BandTable(ColumnTable):

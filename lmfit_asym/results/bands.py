@@ -1,5 +1,6 @@
 """The bands of a model, under the names that tables, notes and plots give them."""
 
+import re
 from collections.abc import Container, Sequence
 from typing import NamedTuple
 
@@ -25,7 +26,8 @@ def bands_of(model: Model) -> list[NamedBand]:
     bands: list[NamedBand] = []
     for part in components:
         if (shape := measured_shape(part)) is not None:
-            name = part.prefix.rstrip("_") or unused(f"b{len(bands) + 1}", taken)
+            name = re.sub(r"^_(?=\d)", "", part.prefix.rstrip("_"))
+            name = name or unused(f"b{len(bands) + 1}", taken)
             bands.append(NamedBand(name, part.prefix, shape.label, part))
     return bands
 

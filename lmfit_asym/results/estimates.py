@@ -1,7 +1,7 @@
 """The fits of one model to any number of spectra, as arrays: what checks and tables read."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
@@ -25,6 +25,21 @@ CLEAR_OF_ZERO = 3.0
 APPROACH = 1e-6
 # Without an error bar, an area under this share of all is taken as having no sign.
 _NEGLIGIBLE = 0.01
+
+
+def _filled(value: float, names: list[str]) -> Array:
+    return np.full((len(names), len(names)), value)
+
+
+def _nothing_common(names: list[str]) -> Array:
+    return np.zeros((len(names), 0))
+
+
+def among(matrices: Array, free: Sequence[str], names: list[str]) -> Array:
+    """The part of covariances (..., free, free) for these `names`; zero for one that is fixed."""
+    places = np.array([free.index(name) if name in free else -1 for name in names], np.intp)
+    padded = np.pad(matrices, [(0, 0)] * (matrices.ndim - 2) + [(0, 1)] * 2)
+    return np.asarray(padded[..., places[:, None], places])
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +69,11 @@ class Estimates:
     correlations: Mapping[tuple[str, str], Array] = field(default_factory=dict)
     #: What only the fitter knows.
     findings: Sequence[Finding] = ()
+    #: For names of parameters that are not tied: their covariance (spectra, names, names); that of
+    #: their systematic errors in a typical spectrum; and `BlockCovariance.common`.
+    covariance: Callable[[list[str]], Array] = field(default=partial(_filled, np.nan))
+    systematic: Callable[[list[str]], Array] = field(default=partial(_filled, np.nan))
+    common: Callable[[list[str]], Array] = field(default=_nothing_common)
     #: See `unlike_places`.
     misfit_at: Array | None = None
     #: The spectra's numbers in the whole result, if they are not all of it.
@@ -80,7 +100,8 @@ class Estimates:
         own |= {name: cut(getattr(self, name)) for name in ("failed", "error_drift", "misfit_at")}
         findings = [one._replace(where=cut(one.where)) for one in self.findings if one.where[index]]
         syserr = partial(_cut_syserr, self.syserr, index)
-        return replace(self, **own, syserr=syserr, findings=findings, spectra=None)
+        kept = (self.model, self.params, self.x)
+        return Estimates(*kept, **own, syserr=syserr, message=self.message, findings=findings)
 
     def value(self, name: str) -> Array:
         return self.values.get(name, self._nothing)

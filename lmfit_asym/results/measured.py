@@ -1,7 +1,7 @@
 """The band table's quantities of a single fit, from its parameters and their covariance."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from .bands import bands_of
 from .checks import with_unheld
 from .error_bars import apply_noise
 from .error_notes import noise_notes
-from .estimates import QUANTITIES, Estimates, area_percents, estimates_of
+from .estimates import QUANTITIES, Estimates, among, area_percents, estimates_of
 from .refitting import problem_of
 from .systematic import WITH_SYSERR, systematic_shifts
 
@@ -26,7 +26,17 @@ from .systematic import WITH_SYSERR, systematic_shifts
 def measured_estimates(result: ModelResult) -> Estimates:
     """With each band's true quantities, which lmfit's own models lack or only approximate."""
     if (row := getattr(result, "_row", None)) is not None:
-        return replace(row, model=result.model)
+        own = cache(partial(_own_estimates, result))
+        return replace(
+            row,
+            model=result.model,
+            covariance=lambda names: own().covariance(names),
+            systematic=lambda names: own().systematic(names),
+        )
+    return _own_estimates(result)
+
+
+def _own_estimates(result: ModelResult) -> Estimates:
     fit, bands = with_unheld(estimates_of(result)), bands_of(result.model)
     expressions = {
         band.prefix + name: expression
@@ -60,7 +70,16 @@ def measured_estimates(result: ModelResult) -> Estimates:
         stderr={**fit.stderr, **dict(zip(names, errors[:, None], strict=True))},
     )
     own = partial(_syserr, result, fit, dict(zip(expressions, gradients, strict=True)))
-    return replace(fit, syserr=own)
+    free = parameters.free_names
+
+    def systematic(names: list[str]) -> Array:
+        # The shifts are worked out with the errors of the band table.
+        shifts = result._shifts if own() else np.full((len(free), 1), np.nan)
+        return among(shifts @ shifts.T, free, names)
+
+    return replace(
+        fit, syserr=own, covariance=partial(among, covariance, free), systematic=systematic
+    )
 
 
 def _syserr(result: Any, fit: Estimates, gradients: dict[str, Array]) -> dict[str, Array]:

@@ -11,9 +11,11 @@ from ..notes import POOR_FIT, Note
 from ..tables import notes_html, notes_text, printable
 from .band_table import band_table
 from .bands import bands_of
+from .column_table import ColumnTable
 from .estimates import fitted_axis
 from .gaps import gaps_in
-from .reportable import description_of
+from .quantity_table import own_quantities, quantity_table
+from .reportable import description_of, has_many_spectra
 
 
 def heading(result: Any) -> str:
@@ -55,6 +57,7 @@ def report_text(result: Any, title: str | None = None) -> str:
     parts = (
         notes_text(first),
         heading(result) if title is None else title,
+        "" if (own := _own_table(result)) is None else own.text(notes=False),
         table.text(notes=False, rows=None if title is None else 60) if len(table) else "",
         notes_text(rest),
     )
@@ -66,7 +69,15 @@ def report_html(result: Any, title: str | None = None) -> str:
     first, rest = _split(table.notes)
     lines = html.escape(heading(result) if title is None else title).replace("\n", "<br>")
     body = table.html(notes=False, rows=None if title is None else 60) if len(table) else ""
+    body = ("" if (own := _own_table(result)) is None else own.html(notes=False)) + body
     return f"{notes_html(first)}<p>{lines}</p>{body}{notes_html(rest)}"
+
+
+def _own_table(result: Any) -> ColumnTable | None:
+    """The quantities that the user has added to a single fit's parameters, if any."""
+    if has_many_spectra(result) or not own_quantities(result.model, result.params):
+        return None
+    return quantity_table(result)
 
 
 def _split(notes: list[Note]) -> tuple[list[Note], list[Note]]:

@@ -1,6 +1,7 @@
 """The covariance of many small problems that share a few parameters, in linear memory."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,26 @@ class BlockCovariance:
         self.undetermined |= (dragged > 1e-6 * own_errors[:, None]).any(axis=1)
         self._shared = variance * inverse.matrix @ spread @ inverse.matrix
         self._cross = variance * cross @ inverse.matrix
+
+    def common(self, places: Indices) -> Array:
+        """How the parameters at `places` move with one error of each shared cause (..., causes)."""
+        scales = np.sqrt(np.maximum(self._shared.diagonal(), 1e-300))
+        spreads, axes = np.linalg.eigh(self._shared / np.outer(scales, scales))
+        return np.asarray(self._follows[places] * scales @ axes * np.sqrt(np.maximum(spreads, 0)))
+
+    def common_and_own(self, places: Indices) -> tuple[Array, Array]:
+        """`common`, and the errors that the parameters have once the shared ones are held."""
+        position = self._position[places]
+        return self.common(places), np.sqrt(self._own[self._owner[places], position, position])
+
+    def with_shared(self, places: Indices, matrix: Array) -> "BlockCovariance":
+        """With this covariance among some shared parameters; the other ones follow them."""
+        slots, other = self._follows[places].argmax(axis=1), copy(self)
+        old = self._shared[np.ix_(slots, slots)]
+        scales = np.outer(*[np.maximum(old.diagonal(), 1e-300) ** -0.5] * 2)
+        follows = self._shared[:, slots] @ (np.linalg.pinv(old * scales, hermitian=True) * scales)
+        other._shared = self._shared + follows @ (matrix - old) @ follows.T
+        return other
 
     def among(self, places: Indices) -> Array:
         """The covariance of the parameters at `places`, which may have a leading axis."""

@@ -90,6 +90,11 @@ def confidence_intervals(
     best = BestFit(result, noise_option(noise))
     asked = best.quantities(names)
     varying = {name: quantity for name, quantity in asked.items() if not quantity.is_fixed}
+    if method == "bootstrap" and any(q.gradient[best.of_laws].any() for q in varying.values()):
+        raise InputError(
+            "a bootstrap redraws the noise, but not the scatter of the spectra about a law: take "
+            "the method 'profile' or 'covariance'"
+        )
     if method == "bootstrap":
         found, evidence, notes = _by_bootstrap(best, varying, level, samples, block, seed)
     else:
@@ -117,7 +122,12 @@ def _doubts(best: BestFit, result: Any, method: str) -> list[Note]:
             "nearest one."
         )
         doubts.append(Note(text, "not_at_minimum", "warning"))
-    carried = ("held_forms", *(_NEED_A_PROFILE if method != "profile" else ()))
+    carried = (
+        "held_forms",
+        "wrong_law",
+        "untested_law",
+        *(_NEED_A_PROFILE if method != "profile" else ()),
+    )
     doubts += [
         Note(note, note.code, "warning", note.band)
         for note in getattr(result, "notes", ())
@@ -141,15 +151,15 @@ def _within_limits(quantity: Quantity, low: float, high: float) -> Interval:
 
 
 def _by_covariance(best: BestFit, quantities: dict[str, Quantity], level: float) -> _Found:
-    reach = best.quantile(level)
+    reaches = {name: best.reach(q, level) for name, q in quantities.items()}
     found = {
         name: _undetermined(q) if q.is_undetermined
-        else _within_limits(q, q.value - reach * q.error, q.value + reach * q.error)
+        else _within_limits(q, *(q.value + np.array([-1, 1]) * reaches[name] * q.error))
         for name, q in quantities.items()
     }  # fmt: skip
 
     def evidence(name: str) -> tuple[Array, Array]:
-        distances = reach * np.linspace(-1.3, 1.3, 41)
+        distances = reaches[name] * np.linspace(-1.3, 1.3, 41)
         return quantities[name].value + distances * quantities[name].error, np.abs(distances)
 
     return found, evidence, []

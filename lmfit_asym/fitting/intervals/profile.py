@@ -48,7 +48,7 @@ class Profile:
             self._step = 0.02 * (span if np.isfinite(span) else abs(quantity.value) or 1.0)
 
     def interval(self, level: float) -> Interval:
-        value, reach = self._quantity.value, self._best.quantile(level)
+        value, reach = self._quantity.value, self._best.reach(self._quantity, level)
         if self._unit <= 1e-24 * self._best.problem.data.var() or not self._step:
             # An exact fit: any rise would be rounding.
             return Interval(value, value - reach * self._step, value + reach * self._step)

@@ -11,14 +11,16 @@ from scipy import special
 from ...arrays import Array
 from ...errors import InputError, advice
 from ...problem.bands import add_quantities
-from ...problem.expressions import parse, renamed
+from ...problem.expressions import parse, renamed, with_plain_prefixes
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import copy_parameters
 from ...problem.protocol import CovarianceLike, LeastSquaresProblem
 from ...results.error_model import FitNoise
 from ...results.refitting import problem_of
+from ...solvers.covariance import Covariance
 from ..series.focus import Focus
 from ..series.problem import SeriesProblem
+from ..trends import TrendResult
 
 
 class BestFit:
@@ -34,6 +36,8 @@ class BestFit:
             add_quantities(result.model, self._params, exact=True)
         self.problem: LeastSquaresProblem = problem_of(whole[0], self._params)
         self._layout: Any = getattr(self.problem, "layout", None)
+        models = {m.model for m in self._layout.members} if self._layout else {result.model}
+        self._prefixes = [part.prefix for model in models for part in model.components]
         if not getattr(result, "success", True):
             raise InputError(f"a failed fit has no intervals: {result.message}")
         self.scaled = getattr(result, "scale_covar", True)
@@ -43,8 +47,27 @@ class BestFit:
         # Other minimisers stop short of the minimum that all methods measure from.
         solution = self.problem.solve()
         self.theta, self.chisqr = solution.x, solution.chisqr
+        noise = "uniform" if isinstance(result, TrendResult) else noise
         self.noise = FitNoise(self.problem, self.theta, noise, self.scaled)
         self.covariance = self.noise.covariance()
+        #: The free parameters of any laws, whose errors come from the scatter about them.
+        self.of_laws, self._law_freedom = np.zeros(self.theta.size, dtype=bool), self.freedom
+        if isinstance(result, TrendResult):
+            held = self.covariance.held
+            self.covariance, self.of_laws = (
+                Covariance(result.covar, held, self.covariance.undetermined),
+                ~self.of_laws,
+            )
+        elif laws := getattr(whole[0], "laws", None):
+            self.covariance = laws.applied_to(self.covariance, self.problem)
+            self.of_laws = np.isin(self.problem.parameters.free_names, laws.names)
+            self._law_freedom = laws.freedom if laws.freedom > 0 else self.freedom
+
+    def reach(self, quantity: "Quantity", level: float) -> float:
+        """`quantile` for this quantity: a law has only the spectra's number of values."""
+        return self.quantile(
+            level, self._law_freedom if quantity.gradient[self.of_laws].any() else None
+        )
 
     @cached_property
     def curvature(self) -> CovarianceLike:
@@ -85,6 +108,7 @@ class BestFit:
         for label, text in asked.items():
             if not isinstance(text, str):
                 raise InputError(f"names must be parameter names or expressions, not {text!r}")
+            text = with_plain_prefixes(text, self._prefixes)
             words = parse(text)[1]
             if layout is None:
                 requests[label] = text

@@ -8,11 +8,13 @@ import numpy as np
 from lmfit import Model, Parameters
 
 from ...arrays import Array, as_floats
-from ...errors import InputError
+from ...errors import InputError, advice
 from ...models.guess import guess_parameters
 from ...models.model_fit import require_model, start_parameters
 from ...noise import noise_option
 from ...options import fitting_function
+from ...problem.bands import shape_of
+from ...problem.constraints import apply_constraints, constrainable_names
 from ...problem.inputs import checked_ranges, in_ranges, select_points
 from ...problem.preparation import Preparation, sharp_bands
 from ...problem.priors import checked_priors
@@ -51,6 +53,8 @@ def fit_map(
     client: Any = None,
     progress: bool | None = None,
     checkpoint: PathLike | None = None,
+    start: Mapping[str, Any] | None = None,
+    fixed: Mapping[str, Any] | None = None,
 ) -> MapResult:
     """Fit one model to every spectrum of a map.
 
@@ -65,6 +69,10 @@ def fit_map(
     params : lmfit.Parameters, optional
         Bounds, fixed values, constraints, and the start values that are then adapted to each
         spectrum; not changed. By default guessed from a typical spectrum.
+    start, fixed : dict of str to array_like, optional
+        Values that differ between spectra, shaped like the map: ``fixed={"center": earlier}``.
+        A name is one of a band's parameters, or its `fwhm`, `height`, `area` or `position`. A
+        spectrum whose value is NaN is not fitted.
     x : array_like, shape (points,), optional
         The axis, in any order, unless `spectra` bring their own.
     workers : int
@@ -136,13 +144,48 @@ def fit_map(
     elif params is None:
         # Where nothing can be fitted, any values serve to give each spectrum its status.
         params = model.make_params()
-    start = start_parameters(model, params, None, None)
     own = checked_priors(priors)
     own = own.for_other_weights() if weights is None or automatic else own
-    job = Job(model, start, screening, scale_covar, engine, noise, automatic, own)
+    job = Job(model, params, screening, scale_covar, engine, noise, automatic, own)
+    job = started(job, source, start, fixed)
     result = run_map(job, source, how)
     describe(result, description, fit_range, exclude)
     return result
+
+
+def started(job: Job, source: Source, start: Any, fixed: Any) -> Job:
+    """The job with checked parameters. Values for each spectrum are handed to the `source`."""
+    params = start_parameters(job.model, job.params, None, None, constrain=False)
+    given = {**(start or {}), **(fixed or {})}
+    of_bands = [
+        p.prefix + r for p in job.model.components if (s := shape_of(p)) for r in s.parameters
+    ]
+    quantities = [name for name in constrainable_names(job.model) if name not in of_bands]
+    for name in given:
+        if name not in (*of_bands, *quantities):
+            hint = advice(str(name), [*of_bands, *quantities])
+            raise InputError(
+                f"{name!r} is no parameter of a band, to have a value for each spectrum{hint}"
+            )
+        if name in of_bands:
+            params[name].set(vary=True, expr="")
+    apply_constraints(job.model, params, [name for name in given if name in quantities])
+    if not given:
+        return replace(job, params=params)
+    columns = [as_floats(values, name) for name, values in given.items()]
+    for name, values in zip(given, columns, strict=True):
+        if values.shape not in (source.shape, (source.count,)) or not np.isfinite(values).any():
+            raise InputError(
+                f"{name} needs a number for each spectrum, in the shape {source.shape}"
+            )
+        if not params[name].vary:
+            raise InputError(f"{name} follows from another constraint, so it can have no values")
+        if np.nanmin(values) < params[name].min or np.nanmax(values) > params[name].max:
+            raise InputError(f"some values of {name} lie outside its bounds; widen those")
+        params[name].value = np.nanmedian(values)
+    source.each = np.column_stack([values.ravel() for values in columns])
+    each = {name: name in (fixed or {}) for name in given}
+    return replace(job, params=params, each=each, screening=replace(job.screening, has_each=True))
 
 
 def describe(result: MapResult, description: Description, fit_range: Any, exclude: Any) -> None:

@@ -52,6 +52,7 @@ def unit_covariances(equations: Equations, fits: Solutions, lost: Mask) -> Covar
         if equations.penalties:
             own = np.array([row])
             jacobian = np.vstack([jacobian, equations.penalties.partials(fits.x[own], own)[0].T])
+        jacobian[:, equations.fixed] = 0.0
         if np.isfinite(jacobian.T @ jacobian).all():
             careful = inverse_normal(jacobian, on_bound[row] | lost[row])
             unknown[row], undetermined[row] = (
@@ -59,6 +60,7 @@ def unit_covariances(equations: Equations, fits: Solutions, lost: Mask) -> Covar
                 careful.undetermined,
             )
             matrices[row] = careful.matrix
+            matrices[row, equations.fixed] = matrices[row, :, equations.fixed] = 0.0
         else:
             unknown[row] = undetermined[row] = True
     return Covariances(matrices, unknown, undetermined & ~lost)

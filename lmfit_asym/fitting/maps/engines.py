@@ -21,6 +21,8 @@ class Data(NamedTuple):
 
     y: Array
     weights: Array | None
+    #: See `Source.each`.
+    each: Array | None = None
 
     def weights_of(self, rows: Indices | slice) -> Array | None:
         return (

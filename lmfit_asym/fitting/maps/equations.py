@@ -24,8 +24,18 @@ class Equations:
     """Variables have the shape (n, variables), for n `rows` of the data."""
 
     def __init__(
-        self, model: MapModel, engine: Engine, data: Data, priors: Priors | None = None
+        self,
+        model: MapModel,
+        engine: Engine,
+        data: Data,
+        priors: Priors | None = None,
+        each: Mapping[str, bool] | None = None,
     ) -> None:
+        """`each` names the columns of `data.each`, and says which of them are fixed."""
+        self._given = np.array([model.free_names.index(name) for name in each or ()], np.intp)
+        self._is_fixed = np.array(list((each or {}).values()), dtype=bool)
+        #: The variables that each spectrum holds at a value of its own.
+        self.fixed = self._given[self._is_fixed]
         self.model, self.engine, self.data = model, engine, data
         self.priors = Priors() if priors is None else priors
         self.penalties = None
@@ -40,9 +50,17 @@ class Equations:
     @cached_property
     def floor(self) -> Array:
         """Below this, chi-square is rounding error."""
-        y, weights = self.data
+        y, weights, _ = self.data
         weighted = y if weights is None else y * weights
         return 1e-28 * np.einsum("ij,ij->i", weighted, weighted)
+
+    def with_given(self, variables: Array, rows: Indices, starts_too: bool = False) -> Array:
+        """A copy with each spectrum's fixed values, and perhaps its start values."""
+        if self.data.each is None:
+            return variables
+        variables, chosen = variables.copy(), self._is_fixed | starts_too
+        variables[:, self._given[chosen]] = self.data.each[rows][:, chosen]
+        return self.model.variables.clip(variables)
 
     def _at(self, variables: Array, present: Mask | None) -> tuple[Evaluation, Array | None]:
         """Also gives the matrices that take products from slots to variables, if any are needed."""
@@ -60,6 +78,9 @@ class Equations:
         products = _chained(self.engine.products(at, self.data, rows), chain)
         if self.penalties:
             self.penalties.add_to(products, variables, rows)
+        if self.fixed.size:
+            # A variable without partials is held by the solver, and counts as exact in the errors.
+            products[:, self.fixed] = products[:, :, self.fixed] = 0.0
         return products
 
     def penalty(self, variables: Array, rows: Indices) -> Array | float:
@@ -96,7 +117,8 @@ class Equations:
         is the only one, or `any_sign` is set.
         """
         model, limits = self.model, self.model.variables
-        linear = np.flatnonzero(model.linear)
+        linear = np.setdiff1d(np.flatnonzero(model.linear), self.fixed)
+        variables = self.with_given(variables, rows)
         if not linear.size:
             return variables, np.zeros(rows.size)
         # From zero, so that data far smaller than the start values are not lost in rounding.

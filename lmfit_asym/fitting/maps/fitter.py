@@ -15,7 +15,7 @@ from .engine_choice import make_engine
 from .engines import Data
 from .equations import Equations
 from .estimates import Quantities, lost_parameters
-from .job import Job, Outcome
+from .job import FULL_CORRELATION, Job, Outcome
 from .map_model import MapModel
 from .screening import Screened
 from .significance import Assessment
@@ -45,16 +45,14 @@ class Fitter:
 
     def blank(self, count: int) -> Outcome:
         sizes = len(self.quantities.names), self.model.start.size, len(self.model.bands)
-        return Outcome.blank(*sizes, count)
+        return Outcome.blank(*sizes, self.model.correlated[0].size, count)
 
-    def __call__(self, spectra: Any, weights: Any = None) -> Outcome:
+    def __call__(self, spectra: Any, *others: Any) -> Outcome:
         outcome = self.blank(len(spectra))
         for first in range(0, len(spectra), self.batch_size):
             span = slice(first, first + self.batch_size)
             with np.errstate(all="ignore"):
-                screened = self.job.screening(
-                    spectra[span], None if weights is None else weights[span]
-                )
+                screened = self.job.screening(spectra[span], *(own[span] for own in others))
                 self._fill(outcome.part(span), screened)
         return outcome
 
@@ -64,7 +62,7 @@ class Fitter:
         if not rows.size:
             return [], np.empty((0, self.model.start.size))
         with np.errstate(all="ignore"):
-            equations = Equations(self.model, self._engine, data, self.job.priors)
+            equations = Equations(self.model, self._engine, data, self.job.priors, self.job.each)
             fits, found = StepwiseFit(equations, self._starts, None, ndata[rows]).run()
         chosen = np.flatnonzero(fits.converged & ~found.spiked)
         samples = []
@@ -95,11 +93,12 @@ class Fitter:
         rows = np.flatnonzero(status == Status.OK)
         if rows.size < len(y):
             y, weights = y[rows], Data(y, weights).weights_of(rows)
-        return rows, Data(y, None if weights is None else np.ascontiguousarray(weights)), ndata
+        weights = None if weights is None else np.ascontiguousarray(weights)
+        return rows, Data(y, weights, None if screened.each is None else screened.each[rows]), ndata
 
     def _fitted(self, data: Data, ndata: Indices) -> tuple[Equations, Solutions, Assessment]:
         noise, priors = self.job.noise, self.job.priors
-        equations = Equations(self.model, self._engine, data, priors)
+        equations = Equations(self.model, self._engine, data, priors, self.job.each)
         search = StepwiseFit(equations, self._starts, noise, ndata)
         fits, found = search.run()
         if noise is None or not self.job.auto_weights:
@@ -107,7 +106,11 @@ class Fitter:
         for _ in range(_REWEIGHTINGS):
             weights = noise.weights(self.model.x, data.y - found.residuals, data.weights)
             equations = Equations(
-                self.model, self._engine, Data(data.y, weights), priors.like(priors)
+                self.model,
+                self._engine,
+                data._replace(weights=weights),
+                priors.like(priors),
+                self.job.each,
             )
             fits, found = search.resume(equations)
         return equations, fits, found
@@ -145,6 +148,7 @@ class Fitter:
         lost |= ~fits.converged[:, None]
 
         covariance, unknown, undetermined = unit_covariances(equations, fits, lost)
+        undetermined[:, equations.fixed] = False
         status[undetermined.any(axis=1) & (status == Status.OK)] = Status.UNDETERMINED
         unit = diagonal(covariance) * ~(unknown | lost)
         covariance = self._scaled(equations, fits, found, covariance, ndata[rows])
@@ -152,11 +156,17 @@ class Fitter:
         theta = model.free_parameters(fits.x, covariance, undetermined)
         reported = np.flatnonzero(~lost.all(axis=1))
         values, errors = self.quantities(theta, covariance, undetermined, lost, reported)
+        for name in (name for name, fixed in self.job.each.items() if fixed):
+            own = self.quantities.names.index(name)
+            errors[own] = 0 * values[own]
         places = rows if rows.size < outcome.status.size else slice(None)
         outcome.values[:, places], outcome.stderr[:, places] = values, errors
         outcome.theta[:, places], outcome.chisqr[places] = theta.T, fits.chisqr
         outcome.status[places], outcome.losses[:, places] = status, found.losses.T
-        outcome.nvarys[places] = found.parameters
+        (one, other), errors = model.correlated, np.sqrt(diagonal(covariance))
+        shares = np.nan_to_num(covariance[:, one, other] / (errors[:, one] * errors[:, other]))
+        outcome.correlations[:, places] = np.rint(FULL_CORRELATION * shares.clip(-1, 1)).T
+        outcome.nvarys[places] = found.parameters - equations.fixed.size
         outcome.drift[places] = error_drifts(equations, fits, unit, covariance)
         left = as_judged(found.residuals, data.weights, self.job.priors.exact)
         outcome.bumps[:, places] = largest_bumps(model.x, left, 2 * model.hwhm)

@@ -18,7 +18,7 @@ def job_identity(fitter: Fitter) -> bytes:
         [(band.shape.name, band.sign) for band in model.terms.bands],
         reported.stored, reported.bounds, reported.ties, reported.free_names,
         job.scale_covar, job.noise_mode, job.auto_weights, job.priors, spline_of(job.model),
-        screening.omit_nan, screening.saturation, screening.wanted,
+        screening.omit_nan, screening.saturation, screening.wanted, job.each,
         screening.despike, screening.background, sorted(screening.background_options.items()),
     )  # fmt: skip
     digest = hashlib.sha256(repr(settings).encode())

@@ -14,6 +14,9 @@ from ...problem.pickling import picklable
 from ...problem.priors import Priors
 from .screening import Screening
 
+#: Correlations are kept as two bytes each, which leaves them four digits.
+FULL_CORRELATION = 32767
+
 
 @dataclass(frozen=True)
 class Job:
@@ -32,6 +35,8 @@ class Job:
     noise: NoiseModel | None = None
     #: The median of `noise.levels` in that sample: the level that `noise` itself stands for.
     typical_level: float = 1.0
+    #: The parameters that have a value for each spectrum, and whether that is fixed.
+    each: Mapping[str, bool] = field(default_factory=dict)
     #: Start values from that sample, in place of those of `params`.
     widths: Mapping[str, float] = field(default_factory=dict)
 
@@ -60,9 +65,11 @@ class Outcome(NamedTuple):
     losses: NDArray[np.uint8]
     #: See `largest_bumps`.
     bumps: Array
+    #: Between each pair of `MapModel.correlated` parameters, in units of 1 / `FULL_CORRELATION`.
+    correlations: NDArray[np.int16]
 
     @classmethod
-    def blank(cls, names: int, parameters: int, bands: int, count: int) -> "Outcome":
+    def blank(cls, names: int, parameters: int, bands: int, pairs: int, count: int) -> "Outcome":
         return cls(
             np.full((names, count), np.nan),
             np.full((names, count), np.nan),
@@ -76,6 +83,7 @@ class Outcome(NamedTuple):
             status=np.zeros(count, dtype=np.uint8),
             losses=np.zeros((bands, count), dtype=np.uint8),
             bumps=np.full((3, count), np.nan),
+            correlations=np.zeros((pairs, count), dtype=np.int16),
         )
 
     def part(self, span: slice) -> "Outcome":

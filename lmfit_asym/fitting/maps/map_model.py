@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from lmfit import Model, Parameters
@@ -32,6 +33,10 @@ class BandSlots:
     #: None for a band that is differentiated numerically.
     shape: Shape | None
     sign: float = 1.0
+
+
+# With more parameters, their correlations would take more memory than all else in the result.
+_MOST_CORRELATED = 50
 
 
 class MapModel:
@@ -213,6 +218,13 @@ class MapModel:
         """Turns partials (..., free parameters, rows) into those in the variables, in place."""
         partials[..., self._mixed, :] = self._mixing.T @ partials[..., self._mixed, :]
         return partials
+
+    @cached_property
+    def correlated(self) -> tuple[Indices, Indices]:
+        """The pairs of free parameters whose correlation a map keeps: those of a few bands."""
+        own = np.flatnonzero(~self.coefficients)
+        one, other = np.triu_indices(own.size * (own.size <= _MOST_CORRELATED), 1)
+        return own[one], own[other]
 
     def free_parameters(self, variables: Array, covariance: Array, unknown: Mask) -> Array:
         """Those for `variables`. Their `covariance` and `unknown` mask are converted in place."""

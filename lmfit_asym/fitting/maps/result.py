@@ -4,6 +4,7 @@ import operator
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import product
 from typing import Any, NoReturn
 
 import numpy as np
@@ -25,6 +26,7 @@ from ...results.estimates import Estimates
 from ...results.fit_result import FitResult
 from ...results.measured import measured_estimates
 from ...results.member import show_row, unfitted
+from ...results.quantity_table import quantity_table
 from ...results.report import prior_lines
 from ...results.systematic import sample_for_syserr, typical_shares
 from ...results.unlike_misfit import unlike_places
@@ -33,7 +35,7 @@ from ...tables import Table, Tabular, notes_html, notes_text
 from . import findings, summary
 from .estimates import CORRELATION, TABLE_ONLY
 from .export import as_dataset, flat_columns
-from .job import Job, Outcome
+from .job import FULL_CORRELATION, Job, Outcome
 from .map_model import MapModel
 from .member import member_result, take_errors
 from .screening import Screened
@@ -247,7 +249,31 @@ class MapResult(Tabular):
             lambda: self._syserr, failed=outcome.status == Status.FAILED, on_bound=on_bound,
             undetermined=undetermined, error_drift=outcome.drift, findings=found,
             correlations=correlations, misfit_at=self.misfit_at.ravel(),
+            covariance=self._covariance, systematic=self._systematic,
         )  # fmt: skip
+
+    def _covariance(self, names: list[str]) -> Array:
+        """From the kept correlations; without those, from each spectrum in turn."""
+        model, stored = self._map_model, self._outcome.correlations
+        free = [k for k, name in enumerate(names) if name in model.free_names]
+        kept = zip(*model.correlated, stored, strict=True) if len(stored) else ()
+        pairs = {frozenset((model.free_names[i], model.free_names[j])): row for i, j, row in kept}
+        errors = np.nan_to_num([self.stderr[names[k]].ravel() for k in free])
+        found = np.zeros((len(self), len(names), len(names)))
+        for (i, one), (j, other) in product(zip(free, errors, strict=True), repeat=2):
+            shares = FULL_CORRELATION if i == j else pairs.get(frozenset((names[i], names[j])))
+            if shares is None:
+                for row in np.flatnonzero(np.isfinite(self._outcome.theta).all(axis=0)):
+                    found[row] = measured_estimates(self._member(int(row))).covariance(names)
+                return found
+            found[:, i, j] = one * other * (shares / FULL_CORRELATION)
+        return found
+
+    def _systematic(self, names: list[str]) -> Array:
+        if self._source is None:
+            return np.full((len(names),) * 2, np.nan)
+        sound = np.flatnonzero(self._outcome.status == self._outcome.status.min())
+        return measured_estimates(self._alone(int(sound[sound.size // 2]))).systematic(names)
 
     def _counts(self) -> dict[Status, int]:
         counts = np.bincount(self._status, minlength=len(Status))
@@ -276,6 +302,8 @@ class MapResult(Tabular):
         dropped = model.dropped(theta[None])[0]
         for column in np.flatnonzero(dropped & ~dropped.all()):
             params[model.free_names[column]].vary = False
+        for name in (name for name, fixed in self._job.each.items() if fixed):
+            params[name].vary = False
         return params
 
     def _curves(self, row: int) -> Curves | None:
@@ -393,20 +421,34 @@ class MapResult(Tabular):
     def _units(self) -> dict[str, str]:
         return summary.units_of(self.model, self.description)
 
-    def plot(
-        self, names: str | Sequence[str] | None = None, coordinates: Mapping[str, Any] | None = None
-    ) -> Any:
+    def plot(self, names: Any = None, coordinates: Mapping[str, Any] | None = None) -> Any:
         """A matplotlib figure with an image of each quantity; grey where there is no number.
 
         Parameters
         ----------
-        names : str or sequence of str, optional
-            Columns of `to_dataframe`. By default each band's position, width and area; of many
+        names : str, sequence of str or dict, optional
+            Columns of `to_dataframe`, or expressions such as ``"b1_area / b2_area"``; a dict gives
+            these names. By default each band's position, width and area; of many
             bands, only the heights.
         coordinates : dict of str to array_like, optional
             Stage positions. By default the spectra's own, or else the indices.
         """
         return self._figure(names, coordinates or self.description.coordinates)
 
-    def _figure(self, names: Any, coordinates: Mapping[str, Any], title: str = "") -> Any:
-        return plot_map(self._arrays(), self.model, names, coordinates, self._units(), title)
+    def _figure(
+        self, names: Any, coordinates: Mapping[str, Any], title: str = "", more: Any = None
+    ) -> Any:
+        """`more` has further flat arrays to draw from."""
+        arrays, names = self._arrays(), [names] if isinstance(names, str) else names
+        arrays = {name: own.reshape(self._shape) for name, own in (more or {}).items()} | arrays
+        asked = names if isinstance(names, Mapping) else {name: name for name in names or ()}
+        if own := {
+            n: text
+            for n, text in asked.items()
+            if n != text or not (n in arrays or n.isidentifier())
+        }:
+            table = quantity_table(self, own)
+            columns = (name + end for name in own for end in ("", "_stderr"))
+            arrays |= {name: table[name].reshape(self._shape) for name in columns}
+        names = None if names is None else list(asked)
+        return plot_map(arrays, self.model, names, coordinates, self._units(), title)

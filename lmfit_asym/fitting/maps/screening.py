@@ -29,6 +29,8 @@ class Screened(NamedTuple):
     #: How many points of each spectrum are left out as spikes, and as a clipped top.
     spikes: Indices
     clipped: Indices
+    #: See `Source.each`.
+    each: Array | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,8 @@ class Screening:
     usual: Array | None = None
     #: The positions of lines that must not be taken for spikes.
     wanted: Sequence[float] = ()
+    #: Whether the last of the blocks that it is called with is `Source.each`.
+    has_each: bool = False
 
     @cached_property
     def x(self) -> Array:
@@ -95,8 +99,10 @@ class Screening:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "estimator"}
 
-    def __call__(self, spectra: Any, own_weights: Any = None) -> Screened:
-        """`spectra` and their `own_weights` are arrays (n, all points), maybe masked."""
+    def __call__(self, spectra: Any, *others: Any) -> Screened:
+        """For what a `Source` reads: arrays (n, all points), maybe masked."""
+        each = others[-1] if self.has_each else None
+        own_weights = others[0] if len(others) > self.has_each else None
         seen, window = self._seen
         x, stored = self.axis[seen], _columns(spectra, self.columns[seen])
         y = np.ascontiguousarray(as_floats(stored, "spectra"))
@@ -147,6 +153,8 @@ class Screening:
                 status[row], tops[row], clipped[row] = Status.SATURATED, 0, False
         if tops.any():
             gaps = clipped if gaps is None else gaps | clipped
+        if each is not None:
+            status[~np.isfinite(each).all(axis=1) & (status == Status.OK)] = Status.NAN
         if self.estimator is not None:
             y = y.copy()
             for row in np.flatnonzero(status == Status.OK):
@@ -154,7 +162,9 @@ class Screening:
                     y[row] -= self.estimator(y[row], self.excluded)
                 except InputError:
                     status[row] = Status.FAILED
-        return Screened(np.ascontiguousarray(y[:, window]), weights, gaps, status, spikes, tops)
+        return Screened(
+            np.ascontiguousarray(y[:, window]), weights, gaps, status, spikes, tops, each
+        )
 
 
 def as_window(points: Indices) -> slice | Indices:

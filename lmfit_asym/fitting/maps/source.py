@@ -28,7 +28,9 @@ def as_stored(values: Any, name: str) -> Any:
 class Source:
     """Spectra (..., points), with their own weights if they have any."""
 
-    def __init__(self, spectra: Any, weights: Any = None) -> None:
+    def __init__(self, spectra: Any, weights: Any = None, each: Any = None) -> None:
+        """`each` (spectra, values) has the start or fixed values that differ between spectra."""
+        self.each = each
         self.shape: tuple[int, ...] = spectra.shape[:-1]
         self.count = math.prod(self.shape)
         self.is_lazy, self.has_weights = is_dask(spectra), weights is not None
@@ -54,11 +56,12 @@ class Source:
         return [slice(start, stop) for start, stop in pairwise(edges) if stop > start]
 
     def lazy(self, rows: slice | Indices) -> list[Any]:
-        """The spectra, and the weights if any; Dask arrays are not yet computed."""
-        return [
+        """The spectra, then any weights, then `each` if any; Dask arrays are not yet computed."""
+        blocks = [
             array[rows if array.ndim == 2 else np.unravel_index(np.r_[rows], self.shape)]
             for array in self._arrays
         ]
+        return blocks if self.each is None else [*blocks, self.each[rows]]
 
     def read(self, rows: slice | Indices) -> list[Any]:
         blocks = [block.compute() if is_dask(block) else block for block in self.lazy(rows)]

@@ -63,7 +63,7 @@ class StepwiseFit:
         self._unsure = np.zeros((points.size, len(model.bands)), dtype=bool)
 
     def run(self) -> tuple[Solutions, Assessment]:
-        self._first = self._starts.nearby(self._y)
+        self._first = self._equations.with_given(self._starts.nearby(self._y), self._all, True)
         start, self._start_chisqr = self._equations.with_best_amplitudes(self._first, self._all)
         self._best, self._found = self._solve(start, self._all, _FIRST, local_noise=False)
         self._uncross(self._all)
@@ -100,6 +100,9 @@ class StepwiseFit:
             task.variances[:, self._amplitudes] = variances
         if worth is not None:
             task.worth[:] = worth
+        task.frozen[:, self._equations.fixed] = True
+        task.variances[:, self._equations.fixed] = 0.0
+        start = self._equations.with_given(start, rows)
         return batched_least_squares(task._replace(is_last=tolerances is _LAST), start)
 
     def _assess(self, fits: Solutions, rows: Indices) -> Assessment:

@@ -8,8 +8,8 @@ from lmfit import Model, Parameters
 
 from ...arrays import Array
 from ...errors import InputError, advice
-from ...problem.bands import add_quantities, measured_shape
-from ...problem.constraints import CONSTRAINABLE, apply_constraints
+from ...problem.bands import add_quantities
+from ...problem.constraints import apply_constraints, constrainable_names
 from ...problem.expressions import renamed
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import add_derived
@@ -113,16 +113,6 @@ def _on_lines(
 
 def _matches(name: str, patterns: Sequence[str]) -> bool:
     return any(fnmatchcase(name, pattern) for pattern in patterns)
-
-
-def constrainable_names(model: Model) -> list[str]:
-    return [
-        part.prefix + root
-        for part in model.components
-        if (shape := measured_shape(part))
-        for root in CONSTRAINABLE
-        if root in shape.quantities
-    ]
 
 
 def refuse_new_constraints(layout: Layout, joint: ParameterMap) -> None:

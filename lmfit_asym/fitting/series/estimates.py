@@ -108,6 +108,24 @@ def _estimates(
         return {name: padded[own] for name, own in places.items() if padded[own].any()}
 
     covariance, correlations = series.covariance, {}
+
+    def places_of(names: list[str]) -> Indices:
+        own = [places.get(name, np.full(len(group.spectra), -1)) for name in names]
+        return np.reshape(own, (len(names), len(group.spectra))).T.astype(np.intp)
+
+    def spread(names: list[str]) -> Array:
+        free = (at := places_of(names)) >= 0
+        found = np.nan if covariance is None else covariance.among(at)
+        return np.asarray(found * (free[:, :, None] & free[:, None]))
+
+    def common(names: list[str]) -> Array:
+        at = places_of(names)
+        return (
+            np.zeros((*at.shape, 0))
+            if covariance is None
+            else covariance.common(at) * (at >= 0)[..., None]
+        )
+
     for part in member.model.components if covariance else ():
         shape = shape_of(part)
         roots = (shape.true_band or shape).dynamics if shape else ()
@@ -131,6 +149,8 @@ def _estimates(
         error_drift=_error_drifts(series, group),
         correlations=correlations,
         spectra=group.spectra,
+        covariance=spread,
+        common=common,
     )
 
 

@@ -202,6 +202,8 @@ def fit_prepared(
         first, result = result, continued(result, pooled_members(result.joint))
         # Pooling averages the noise, but no fault of the model.
         result.given_syserr = first.syserr
+    result.test_laws()
+    if result.given_syserr is not None:
         result.notes = merged([*result.notes, Note(_POOLED, "pooled")])
     result.notes, result.weighting = merged([*prepared.notes, *result.notes]), prepared.weighting
     result.fit_range, result.exclude = map(checked_ranges, (prepared.fit_range, prepared.exclude))

@@ -55,8 +55,10 @@ class Layout:
         starts: Sequence[Parameters],
         shared: str | Iterable[str],
         variables: Mapping[str, Array],
+        share_laws: bool = True,
     ) -> None:
-        self.members, self.variables = members, dict(variables)
+        """With `share_laws`, the parameters of a law are shared without being named."""
+        self.members, self.variables, self._share_laws = members, dict(variables), share_laws
         self._arguments = {n for model in {m.model for m in members} for n in model.param_names}
         for name in sorted(self._arguments & self.variables.keys()):
             raise InputError(f"{name} is a parameter of the model; give the variable another name")
@@ -111,7 +113,7 @@ class Layout:
                 hint = advice(pattern, untied, cutoff=0.5)
                 raise InputError(f"no parameter matches {pattern!r}{hint}")
             shared += matches
-        for parameters in maps if self.variables else ():
+        for parameters in maps if self.variables and self._share_laws else ():
             shared += self._law_coefficients(parameters)
         for name in shared:
             if any(name in parameters.ties for parameters in maps):

@@ -1,6 +1,7 @@
 """The result of a series: joint statistics, each spectrum's fit, and the trends."""
 
 import operator
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
@@ -40,6 +41,7 @@ from ...solvers.least_squares import DEFAULT_FTOL, Solution
 from ...tables import Table, Tabular, with_error
 from .estimates import courses, misfit_places
 from .joint_fit import JointFit
+from .laws import Laws, tested_laws
 from .member_result import member_result
 from .noise import SeriesNoise, estimate_noise
 from .problem import SeriesProblem
@@ -99,6 +101,7 @@ class SeriesResult(Tabular):
     left_out: Sequence[LeftOut] = ()
     #: By spectrum, the runs of points that it alone has lost.
     left_out_of: Mapping[int, list[LeftOut]] = MappingProxyType({})
+    laws: Laws | None = None
     #: Gives the systematic errors, where they are not this fit's own.
     given_syserr: Callable[[], dict[str, Array]] | None = None
 
@@ -143,6 +146,7 @@ class SeriesResult(Tabular):
             )
         self.given_syserr = None
         self.minimise(start, method or self.method, None, fit_kws or {})
+        self.test_laws()
         self.warn()
 
     def minimise(
@@ -166,7 +170,14 @@ class SeriesResult(Tabular):
                 Solution(theta, outcome.chisqr, outcome.nfev, failure),
                 outcome.method,
             )
+        self.laws = None
         self.adopt(problem, solution, method)
+
+    def test_laws(self) -> None:
+        """Test the ties that use a variable, and put the scatter about them into the errors."""
+        self.laws = tested_laws(self.joint, self.noise_mode == "uniform", self.scale_covar)
+        if self.laws is not None:
+            self.adopt(self.problem, self.joint.solution, self.method, self.series_noise)
 
     def adopt(
         self,
@@ -192,6 +203,8 @@ class SeriesResult(Tabular):
         self.error_factor = 1.0
         if self.success and self.theta.size and (self.nfree > 0 or not self.scale_covar):
             self._estimate_covariance()
+        if self.laws is not None and self.covariance is not None:
+            self.covariance = self.laws.applied_to(self.covariance, problem)
         self.errorbars = self.covariance is not None and not self.covariance.undetermined.any()
         self.at_bounds = [
             self.var_names[i] for i in np.flatnonzero(problem.parameters.on_bound(self.theta))
@@ -199,6 +212,7 @@ class SeriesResult(Tabular):
         self.joint = JointFit(problem, solution, self.covariance)
         self._tabulate()
         others = noise_notes(self.noise, self.error_factor, self.noise_mode) + self._unequal_noise()
+        others += [note for law in (self.laws.each if self.laws else ()) for note in law.notes]
         self.notes = notes_of(self._estimates(), others, self.labels)
 
     def _unequal_noise(self) -> list[Note]:
@@ -243,6 +257,7 @@ class SeriesResult(Tabular):
             replace(
                 fits,
                 syserr=partial(self._syserr_of, fits.numbers),
+                systematic=partial(self._systematic, int(fits.numbers[len(fits) // 2])),
                 misfit_at=self.misfit_at[fits.numbers],
                 findings=[*fits.findings, *self._left_out_findings(fits.numbers)],
             )
@@ -269,6 +284,9 @@ class SeriesResult(Tabular):
     def syserr(self) -> dict[str, Array]:
         """The systematic errors of the band table, by name."""
         return self._own_syserr if self.given_syserr is None else self.given_syserr()
+
+    def _systematic(self, index: int, names: list[str]) -> Array:
+        return measured_estimates(self._alone(index)).systematic(names)
 
     def _syserr_of(self, spectra: Indices) -> dict[str, Array]:
         return {name: errors[spectra] for name, errors in self.syserr().items()}
@@ -359,6 +377,7 @@ class SeriesResult(Tabular):
         start = self.layout.joint_params(self.problem.parameters, derived=False)
         return {
             "made_from": (self.objective, self.labels, self.scale_covar),
+            "laws": self.laws,
             "left_out_of": dict(self.left_out_of),
             "kept": {name: getattr(self, name) for name in _KEPT}
             | {"given_syserr": self.given_syserr and partial(dict, self.given_syserr())},
@@ -367,7 +386,7 @@ class SeriesResult(Tabular):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         SeriesResult.__init__(self, *state["made_from"])
-        self.left_out_of = state.get("left_out_of", {})
+        self.left_out_of, self.laws = state["left_out_of"], state["laws"]
         start, *outcome = state["fit"]
         self.adopt(self.make_problem(start), *outcome)
         vars(self).update(state["kept"])
@@ -436,8 +455,28 @@ class SeriesResult(Tabular):
         return "\n".join([self.table().text(), *prior_lines(self.priors)])
 
     def plot(self, names: Sequence[str] | None = None, against: str | None = None) -> Any:
-        """A figure of `names` with error bars, against a variable or the spectrum's number."""
+        """A figure of `names` with error bars, against a variable or the spectrum's number.
+
+        What follows a law is drawn with its free values, the law's 95 % band, and the residual.
+        """
         chosen = [names] if isinstance(names, str) else names or self.trend_names()
         chosen = [one_of(name, self.values, "parameter") for name in chosen]
-        trends = {name: (self.values[name], self.stderr[name]) for name in chosen}
+        trends: dict[str, Any] = {}
+        for name in chosen:
+            # A law's own values, drawn as points, would seem to prove it.
+            laws = [
+                law
+                for law in (self.laws.each if self.laws else ())
+                if _kind(law.name) == _kind(name)
+            ]
+            trends |= (
+                {laws[0].name: laws[0]} if laws else {name: (self.values[name], self.stderr[name])}
+            )
         return plot_trends(trends, self.description, against or next(iter(self.variables), None))
+
+
+def _kind(name: str) -> str:
+    """The same for the names of one band's place, of its width, and of its size."""
+    for kind in ("center|position", "sigma|fwhm", "amplitude|area|height"):
+        name = re.sub(f"({kind})$", kind.partition("|")[0], name)
+    return name

@@ -1,5 +1,6 @@
 """The recipe that repeats a fit."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
@@ -23,7 +24,7 @@ from ...problem.priors import priors_of
 from ...problem.problem import axis_name
 from ...problem.terms import summands
 from ..arithmetic import check_arithmetic, is_plain_name
-from .recipe import BASELINE_TERMS, BandEntry, BaselineTerm, Recipe, Settings
+from .recipe import BASELINE_TERMS, BandEntry, BaselineTerm, Recipe, Settings, prefix_of
 from .running import SEEDED_METHODS
 from .starts import band_quantities
 
@@ -107,7 +108,7 @@ def recipe_from_model(model: Model, params: Parameters, how: Recipe) -> Recipe:
 
     own = recipe.model()
     renamed = {
-        name: f"{names[id(part)]}_{name.removeprefix(part.prefix)}"
+        name: prefix_of(names[id(part)]) + name.removeprefix(part.prefix)
         for part in parts
         if part not in rest
         for name in _names_of(part)
@@ -116,7 +117,7 @@ def recipe_from_model(model: Model, params: Parameters, how: Recipe) -> Recipe:
     settings = _settings(model, params, renamed, own.make_params())
     for entries in recipe.sections().values():
         for name, entry in entries.items():
-            part = next(part for part in own.components if part.prefix == f"{name}_")
+            part = next(part for part in own.components if part.prefix == prefix_of(name))
             for full in _names_of(part):
                 if full in settings:
                     entry.settings[full.removeprefix(part.prefix)] = settings.pop(full)
@@ -142,10 +143,10 @@ def _names_of(part: Model) -> list[str]:
 def _part_names(parts: list[Model]) -> dict[int, str]:
     """Each part's prefix where that can be a recipe's name, and otherwise b1, b2, ..."""
     own = {
-        id(part): part.prefix[:-1]
+        id(part): re.sub(r"^_(?=\d)", "", part.prefix[:-1])
         for part in parts
         if part.prefix.endswith("_")
-        and is_plain_name(part.prefix + "center")
+        and is_plain_name(re.sub(r"^_\d+", "", part.prefix) + "center")
         and part.prefix != BASELINE_PREFIX
     }
     spare = (name for i in count(1) if (name := f"b{i}") not in own.values())

@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 import tomllib
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -14,14 +15,16 @@ from ...models.catalog import BASELINE_PREFIX, BASELINES, SHAPES, one_of
 from ...noise import noise_option
 from ...problem.bands import quantity_expressions, shape_of
 from ...problem.constraints import CONSTRAINABLE
+from ...problem.expressions import with_plain_prefixes
 from ...problem.inputs import checked_ranges
 from ...problem.priors import checked_priors
 from ...results.fit_result import check_method
 from ...selection.misfit import Misfit
+from ...selection.request import SIGNS
 from ...writing import PathLike
 from ..arithmetic import check_arithmetic, is_plain_name
 from ..documents import check_version, read_document
-from .recipe import BASELINE_TERMS, STEP_FORMS, VERSION, BandEntry, BaselineTerm, Recipe
+from .recipe import BASELINE_TERMS, STEP_FORMS, VERSION, BandEntry, BaselineTerm, Recipe, prefix_of
 from .starts import band_quantities
 
 _TOP_KEYS = (
@@ -29,7 +32,7 @@ _TOP_KEYS = (
     *("method", "seed", "cofit", "bands", "baseline_terms", "parameters", "priors", "misfit"),
     *("smoothing", "steps", "lines"),
 )
-_BAND_OPTIONS = ("instrument", "hot_bands", "degeneracy")
+_BAND_OPTIONS = ("instrument", "hot_bands", "degeneracy", "sign")
 _SETTING_KEYS = ("value", "min", "max", "vary", "expr")
 _UNBOUNDED = (-math.inf, math.inf)
 _MAX_BYTES = 1 << 20
@@ -88,7 +91,8 @@ def _recipe(content: dict[str, Any]) -> Recipe:
     bands = _table(content.get("bands", {}), "bands")
     if not 1 <= len(bands) <= _MAX_BANDS:
         raise InputError(f"a recipe needs from 1 to {_MAX_BANDS} bands, each under [bands.NAME]")
-    terms = _table(content.get("baseline_terms", {}), "baseline_terms")
+    content = _with_plain_names(content, [prefix_of(name) for name in bands])
+    bands, terms = content["bands"], _table(content.get("baseline_terms", {}), "baseline_terms")
     recipe = Recipe(
         {name: _band(name, band, version) for name, band in bands.items()},
         baseline_terms={name: _baseline_term(name, term) for name, term in terms.items()},
@@ -108,6 +112,18 @@ def _recipe(content: dict[str, Any]) -> Recipe:
         with _at(f"priors.{name}"):
             check_arithmetic(name, None)
     return recipe
+
+
+def _with_plain_names(content: Any, prefixes: list[str], in_priors: bool = False) -> Any:
+    """With 2D_area written as _2D_area in all ties, and in the names of priors."""
+    if isinstance(content, dict):
+        return {
+            _with_plain_names(key, prefixes) if in_priors else key: _with_plain_names(
+                own, prefixes, key == "priors"
+            )
+            for key, own in content.items()
+        }
+    return with_plain_prefixes(content, prefixes) if isinstance(content, str) else content
 
 
 def _baseline_fields(content: dict[str, Any], version: int) -> dict[str, Any]:
@@ -176,8 +192,8 @@ def _fit_fields(content: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_name(name: str, key: str) -> None:
-    if not is_plain_name(f"{name}_center") or name == "baseline":
-        raise InputError(f"{key}: name a band with letters, digits and _, starting with a letter")
+    if not is_plain_name(f"{name.lstrip(string.digits)}_center") or name == "baseline":
+        raise InputError(f"{key}: name a band with letters, digits and _, such as G, 2D or b_1")
 
 
 def _band(name: str, content: Any, version: int) -> BandEntry:
@@ -191,6 +207,9 @@ def _band(name: str, content: Any, version: int) -> BandEntry:
     band = BandEntry(
         shape, {option: content[option] for option in _BAND_OPTIONS if option in content}
     )
+    if "sign" in content:
+        with _at(f"{key}.sign"):
+            band.options["sign"] = one_of(content["sign"], SIGNS, "sign")
     with _at(key):
         model = band.model(name)
     drawn = shape_of(model)
@@ -212,7 +231,7 @@ def _band(name: str, content: Any, version: int) -> BandEntry:
             band.settings[root] = _setting(content[root], f"{key}.{root}", limits)
     if version == 1 and shape == "voigt" and "hot_bands" not in content:
         # In that format a Voigt has lmfit's one width, unless it sets the other.
-        band.settings.setdefault("gamma", {"expr": f"{name}_sigma"})
+        band.settings.setdefault("gamma", {"expr": prefix_of(name) + "sigma"})
     return band
 
 

@@ -26,16 +26,21 @@ Settings = dict[str, dict[str, Any]]
 Ranges = Sequence[tuple[float, float]]
 
 
+def prefix_of(name: str) -> str:
+    """That of a band's parameters. A name such as 2D needs an underscore in front."""
+    return f"{'_' * name[:1].isdigit()}{name}_"
+
+
 @dataclass(frozen=True)
 class BandEntry:
     shape: str
-    #: Any of instrument, hot_bands and degeneracy.
+    #: Any of instrument, hot_bands, degeneracy and sign.
     options: dict[str, Any] = field(default_factory=dict)
     #: For the shape's parameters, and for its fwhm, height, area and position.
     settings: Settings = field(default_factory=dict)
 
     def model(self, name: str) -> Model:
-        band = SHAPES[self.shape](prefix=f"{name}_")
+        band = SHAPES[self.shape](prefix=prefix_of(name))
         instrument = {key: self.options[key] for key in self.options.keys() & {"instrument"}}
         if "hot_bands" in self.options:
             count, degeneracy = self.options["hot_bands"], self.options.get("degeneracy", 1)
@@ -49,14 +54,16 @@ class BandEntry:
                 f"lmfit's {self.shape} takes no instrument; use gauss_lorentz_sum, with "
                 "gauss_fraction fixed if need be"
             )
-        return SHAPES[self.shape](prefix=f"{name}_", **instrument)
+        return SHAPES[self.shape](prefix=prefix_of(name), **instrument)
 
     def symmetric(self, name: str) -> Self:
         """The band with its skew fixed or tied away."""
         shape = shape_of(self.model(name))
         assert shape is not None
         unskewed: Settings = {
-            root: {"expr": f"{name}_{to}"} if isinstance(to, str) else {"value": to, "vary": False}
+            root: {"expr": prefix_of(name) + to}
+            if isinstance(to, str)
+            else {"value": to, "vary": False}
             for root, to in shape.symmetric.items()
         }
         return replace(self, settings=self.settings | unskewed)
@@ -73,7 +80,7 @@ class BaselineTerm:
 
     def model(self, name: str) -> Model:
         options = {"form": STEP_FORMS[0]} if self.shape == "step" else {}
-        return BASELINE_TERMS[self.shape](prefix=f"{name}_", **options | self.options)
+        return BASELINE_TERMS[self.shape](prefix=prefix_of(name), **options | self.options)
 
 
 @dataclass(frozen=True)
@@ -119,7 +126,7 @@ class Recipe:
 
     def keyed_settings(self) -> KeyedSettings:
         found = {
-            f"{name}_{root}": (f"{section}.{name}.{root}", setting)
+            prefix_of(name) + root: (f"{section}.{name}.{root}", setting)
             for section, entries in self.sections().items()
             for name, entry in entries.items()
             for root, setting in entry.settings.items()
@@ -157,4 +164,5 @@ class Recipe:
         Ties may use `variables`, the names of what a series knows about each spectrum.
         """
         model = self.with_knots(x, y).model()
-        return model, start_parameters(model, self.keyed_settings(), x, y, variables)
+        signs = {prefix_of(name): band.options.get("sign") for name, band in self.bands.items()}
+        return model, start_parameters(model, self.keyed_settings(), x, y, variables, signs)

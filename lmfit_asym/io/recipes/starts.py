@@ -1,6 +1,6 @@
 """From a recipe's settings to lmfit `Parameters`, with the rest guessed from the data."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -30,8 +30,14 @@ def band_quantities(model: Model) -> dict[str, str]:
 
 
 def start_parameters(
-    model: Model, keyed: KeyedSettings, x: Array, y: Array, variables: Collection[str]
+    model: Model,
+    keyed: KeyedSettings,
+    x: Array,
+    y: Array,
+    variables: Collection[str],
+    signs: Mapping[str, str | None],
 ) -> Parameters:
+    """`signs` says by prefix which way a band may point; None means as it starts."""
     params, quantities = model.make_params(), band_quantities(model)
     settings = {name: setting for name, (_, setting) in keyed.items()}
     ties = {name: setting["expr"] for name, setting in settings.items() if "expr" in setting}
@@ -59,6 +65,8 @@ def start_parameters(
             if name not in params:
                 params.add(name, value=0.0)
             params[name].set(**{"vary": True} | setting)
+    for prefix, sign in signs.items():
+        _keep_sign(params, prefix, sign, settings)
     # A quantity with a start value varies in place of a parameter of its band.
     apply_constraints(model, params, free=started)
     for name in started:
@@ -66,6 +74,19 @@ def start_parameters(
             params[name].set(value=settings[name]["value"])
     _check_ties(params, keyed, evaluate=not variables)
     return params
+
+
+def _keep_sign(params: Parameters, prefix: str, sign: str | None, settings: dict[str, Any]) -> None:
+    """Bound a band's amplitude at zero, unless the recipe bounds or ties its size itself."""
+    sizes = [settings.get(prefix + root, {}) for root in ("amplitude", "height", "area")]
+    if sign == "both" or any(own.keys() & {"min", "max", "expr", "vary"} for own in sizes):
+        return
+    amplitude = params[prefix + "amplitude"]
+    given = next((own["value"] for own in sizes if "value" in own), amplitude.value)
+    if sign == "down" or (sign is None and given < 0):
+        amplitude.set(value=-abs(amplitude.value), max=0.0)
+    else:
+        amplitude.set(value=abs(amplitude.value), min=0.0)
 
 
 def _guessed(

@@ -14,6 +14,7 @@ from ...errors import FitWarning, InputError, ReadError
 from ...fitting.cofit import CoFitResidual, CoFitResult
 from ...fitting.cofit.problem import CoFitData
 from ...fitting.series import SeriesResidual, SeriesResult
+from ...fitting.series.laws import Laws
 from ...fitting.series.layout import Layout
 from ...fitting.series.members import checked_variables, gather_members
 from ...fitting.series.noise import SeriesNoise
@@ -24,6 +25,7 @@ from ...problem.parameters import with_free
 from ...problem.problem import Problem
 from ...results.error_bars import noise_covariance, residual_of
 from ...results.fit_result import FitResult
+from ...results.laws import Law
 from ...results.outcome import minimizer_result
 from ...solvers.covariance import Covariance
 from ...solvers.least_squares import Solution
@@ -241,6 +243,13 @@ def _series(content: dict[str, Any], builder: ModelBuilder) -> SeriesResult:
     result.left_out_of = {
         i: restore_left_out(own["left_out"]) for i, own in enumerate(spectra) if own.get("left_out")
     }
+    if laws := content.get("laws"):
+        each = [Law(**law) for law in laws["each"]]
+        arrays = ("values", "stderr", "curve", "curve_stderr")
+        for name in arrays:
+            own: Any = [np.array(getattr(law, name), float).reshape(len(members)) for law in each]
+            each = [replace(law, **{name: one}) for law, one in zip(each, own, strict=True)]
+        result.laws = Laws(each, list(laws["names"]), np.array(laws["covariance"], float))
     if content.get("syserr") is not None:
         given = {
             name: np.array(own, float).reshape(len(members))

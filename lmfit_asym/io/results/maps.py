@@ -62,6 +62,7 @@ def save_map(result: MapResult, path: PathLike) -> None:
         "shape": result._shape,
         "names": result._names,
         "engine": job.engine,
+        "each": job.each,
         "priors": describe_priors(job.priors),
         "scale_covar": bool(job.scale_covar),
         "screening": {name: getattr(screening, name) for name in (*_SCREENING, "wanted")},
@@ -134,19 +135,23 @@ def _restored(arrays: dict[str, NDArray[Any]], builder: ModelBuilder) -> MapResu
         known["weighting"] == "auto",
         restore_priors(content.get("priors")),
         known["noise"],
+        each={str(name): bool(fixed) for name, fixed in content.get("each", {}).items()},
     )
     shape, names = tuple(map(int, content["shape"])), [str(name) for name in content["names"]]
     count = math.prod(shape)
-    # A model without bands has no losses, and format 2 has neither clipped tops nor bumps.
-    stored = Outcome.blank(0, 0, 0, arrays["status"].size)._asdict()
-    stored = {name: stored[name] for name in ("losses", "clipped", "bumps")} | arrays
+    # A model without bands has no losses, and format 2 has none of the others.
+    stored = Outcome.blank(0, 0, 0, 0, arrays["status"].size)._asdict()
+    stored = {
+        name: stored[name] for name in ("losses", "clipped", "bumps", "correlations")
+    } | arrays
     outcome = Outcome(*(np.array(stored[name]) for name in Outcome._fields))
     spectra = [arrays[name] for name in _SPECTRA if name in arrays]
     source = Source(*spectra) if spectra else None
     result = MapResult(job, source, shape, names, outcome, restore_notes(content["notes"]))
 
     model = result._map_model
-    blank = Outcome.blank(len(names), model.start.size, len(model.bands), count)
+    pairs = model.correlated[0].size * bool(outcome.correlations.size)
+    blank = Outcome.blank(len(names), model.start.size, len(model.bands), pairs, count)
     if (
         blank.like(outcome._asdict()) is None
         or outcome.status.max() > Status.NAN

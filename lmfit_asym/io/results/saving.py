@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -175,6 +176,7 @@ def _series(result: SeriesResult) -> dict[str, Any]:
         "var_names": result.var_names,
         "axes": axes,
         "spectra": spectra,
+        "laws": result.laws and asdict(result.laws),
         "syserr": result.given_syserr and result.given_syserr(),
         "noise_levels": result.series_noise and result.series_noise.levels,
     }
