@@ -118,7 +118,9 @@ def measured():
 
 def ratio_image():
     model = la.KorepanovModel(prefix="d_") + la.KorepanovModel(prefix="g_") + ConstantModel()
-    params = model.make_params(d_center=495, g_center=535, amplitude=2e4, sigma=3, c=100)
+    params = model.make_params(
+        d_center=495, g_center=535, d_amplitude=2e4, g_amplitude=3e4, d_sigma=4, g_sigma=3, c=100
+    )
     y = np.random.default_rng(0).poisson(model.eval(params, x=X), (400, 250, X.size))
     result, start = la.fit_map(model, y, params, x=X, progress=False), time.perf_counter()
     la.quantity_table(result, {"ratio": "d_area / g_area"})

@@ -7,8 +7,8 @@ Path length, focus and temperature differ between spectra. So value i gets the v
 where e is its standard error, τ comes from restricted maximum likelihood, and q is the reduced
 chi-square that is then left. Intervals take Student's t on the number of values less the law's
 parameters (Knapp and Hartung, Statist. Med. 22, 2693, 2003). The scatter may be the same for all,
-s = 1, or follow the size of the value, as that of a path length does. Each counts by its
-likelihood.
+s = 1, or follow the size of the value, as that of a path length does. The second counts as far
+as it is the likelier.
 """
 
 from typing import NamedTuple
@@ -55,8 +55,8 @@ def scatter_about(
         share = max(fits[best][1] / freedom, _LEAST_SHARE)
         candidates.append(share * (errors**2 + (taus[best] * shape) ** 2))
         deviances.append(fits[best][0])
-    odds = np.exp((min(deviances) - np.array(deviances)) / 2)
-    variances = np.average(candidates, axis=0, weights=odds)
+    even = np.exp(min(deviances[1] - deviances[0], 0.0) / 2)
+    variances = even * candidates[0] + (1 - even) * candidates[1]
 
     chisqr = _fitted(basis, misses, errors**2)[1]
     is_real = special.chdtrc(freedom, chisqr) < _FALSE_SCATTER

@@ -15,6 +15,9 @@ from ..problem.parameter_map import ParameterMap
 from ..problem.parameters import add_free, copy_parameters, with_free
 from .estimates import CLEAR_OF_ZERO, Estimates
 
+# The bands of so many spectra are measured at a time, which stays in the processor's cache.
+_BLOCK = 4096
+
 
 class Evaluated(NamedTuple):
     """Each has an entry for each spectrum."""
@@ -46,9 +49,9 @@ def evaluated(fits: Estimates, text: str, known: Mapping[str, Array]) -> Evaluat
     table = {**known, **fits.values}
     with np.errstate(all="ignore"):
         inner = ParameterMap(with_free(params, roots))
-        named, partials = inner.select(names).linearize(
-            _stacked(table, inner.free_names, len(fits))
-        )
+        theta, selection = _stacked(table, inner.free_names, len(fits)), inner.select(names)
+        blocks = [selection.linearize(theta[i : i + _BLOCK]) for i in range(0, len(fits), _BLOCK)]
+        named, partials = (np.concatenate(own) for own in zip(*blocks, strict=True))
         roots = inner.free_names
 
         def among(spread: Array, errors: Mapping[str, Array], others: float) -> Array:

@@ -106,7 +106,7 @@ def assess(
     else:
         gains, together = variances, _gain_over_line(equations, rows, fits.chisqr)
     weak = ~(gains > REAL_BAND * variances)
-    losses, spiked = _strays(starts, amplitudes, centers, hwhm, weak)
+    losses, spiked = _strays(starts, amplitudes, centers, hwhm, weak, equations.data.each is None)
     nothing = weak.all(axis=1) & np.isfinite(fits.chisqr)
     nothing &= together <= REAL_BAND * (variances.max(axis=1) if model.bands else variance)
 
@@ -161,7 +161,7 @@ def _gain_over_line(equations: Equations, rows: Indices, chisqr: Array) -> Array
 
 
 def _strays(
-    starts: Starts, amplitudes: Array, centers: Array, hwhm: Array, weak: Mask
+    starts: Starts, amplitudes: Array, centers: Array, hwhm: Array, weak: Mask, one_start: bool
 ) -> tuple[Indices, Mask]:
     """The `Loss` of each band, and the spectra in which one is a spike or cancels another."""
     model, x = starts.model, starts.model.x
@@ -179,7 +179,8 @@ def _strays(
     )
     cancelling = _cancelling(starts, amplitudes, centers, hwhm)
     strays |= cancelling
-    strays |= _runaways(starts, centers, weak | spikes | strays | outside)
+    if one_start:
+        strays |= _runaways(starts, centers, weak | spikes | strays | outside)
     reasons = [Loss.WEAK, Loss.SPIKE, Loss.OUTSIDE, Loss.STRAY]
     losses = np.select([weak, spikes, outside, strays], reasons, Loss.NONE)
     return losses, ((spikes | cancelling) & ~weak).any(axis=1)

@@ -308,6 +308,9 @@ class StepwiseFit:
         return np.where(crowded, needs, np.inf)
 
     def _uncross(self, rows: Indices) -> None:
+        if self._equations.data.each is not None:
+            # The user has said which band is which.
+            return
         best, found = self._best, self._found
         if len(self._model.bands) < 2 or not (rows := rows[best.converged[rows]]).size:
             return
