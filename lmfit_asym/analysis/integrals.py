@@ -1,7 +1,6 @@
 """The area of a window of a spectrum, without any fit."""
 
 import numbers
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from ..results.bands import bands_of, unused
 from ..results.column_table import ColumnTable
 from ..results.curves import curves_of
 from ..results.findings import Finding, summarise
+from ..results.gaps import gaps_in
 from ..results.quantity_table import SpectrumTable, label_column, stacked
 from ..results.reportable import description_of, has_many_spectra, named_entries
 from ..screening import spikes_among, usual_bends
@@ -112,15 +112,12 @@ def _table(
             f"x has shape {axis.shape}, but data has {y.shape}: its last axis must be x"
         )
     areas, errors, bridged = _areas(axis, y.reshape(-1, axis.size), window, ends, despike)
-    text = "Gaps or spikes in the window are bridged by a line."
-    findings = [(Finding(Note(text, "bridged"), bridged > 0), np.arange(areas.size))]
-    return _described({"area": areas, "area_stderr": errors}, about, findings)
+    return _described({"area": areas, "area_stderr": errors}, about, bridged)
 
 
-def _described(
-    arrays: dict[str, Array], about: Description, findings: Sequence[Any]
-) -> SpectrumTable:
-    count = arrays["area"].size
+def _described(arrays: dict[str, Array], about: Description, bridged: Array) -> SpectrumTable:
+    count, text = arrays["area"].size, "Gaps or spikes in the window are bridged by a line."
+    findings = [(Finding(Note(text, "bridged"), bridged > 0), np.arange(count))]
     labels = about.labels if len(about.labels) == count else range(count)
     columns = {"spectrum": label_column(labels), **arrays}
     columns |= {unused(str(n), columns): np.asarray(at) for n, at in about.coordinates.items()}
@@ -145,15 +142,15 @@ def fitted_areas(result: Any, window: tuple[float, float]) -> Array:
 
 def _of_result(result: Any, window: tuple[float, float], ends: int) -> SpectrumTable:
     fitted = fitted_areas(result, window)
-    areas, errors = np.full((2, fitted.size), np.nan)
+    areas, errors, bridged = found = np.full((3, fitted.size), np.nan)
     for i in range(areas.size):
         curves = result._curves(i) if has_many_spectra(result) else curves_of(result)
         if curves is not None:
             x, y = curves.x[curves.fitted], curves.data[curves.fitted]
-            areas[i : i + 1], errors[i : i + 1], _ = _areas(x, y[None], window, ends, False)
+            found[:, [i]] = _areas(x, y[None], window, ends, False)
     arrays = {"area": areas, "area_stderr": errors, "fitted_area": fitted}
     return _described(
-        arrays | {"fitted_over_integrated": fitted / areas}, description_of(result), []
+        arrays | {"fitted_over_integrated": fitted / areas}, description_of(result), bridged
     )
 
 
@@ -196,7 +193,7 @@ def _areas(
         y = as_floats(spectra[rows][:, columns], "data")
         return bridge_gaps(x, y, gaps := ~np.isfinite(y)), gaps
 
-    count = len(spectra)
+    count, missing = len(spectra), np.count_nonzero(gaps_in(x[inside]))
     sample = read(slice(0, count, -(-count // _SAMPLE)))[0]
     usual = usual_bends(sample) if despike or (despike is None and count > 1) else None
     sample = bridge_gaps(x, sample, spikes_among(x, sample, usual, (), bool(despike)))
@@ -208,7 +205,7 @@ def _areas(
         gaps |= spikes_among(x, y, usual, (), bool(despike))
         y = bridge_gaps(x, y, gaps)
         errors = _errors(x, y, shares, typical if count > _FEW else y[0])
-        found[:, at : at + size] = y @ shares, errors, gaps[:, inside].sum(axis=1)
+        found[:, at : at + size] = y @ shares, errors, gaps[:, inside].sum(axis=1) + missing
         found[:2, at : at + size][:, lost] = np.nan
     return found
 

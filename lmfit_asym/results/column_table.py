@@ -32,7 +32,7 @@ class Rows(Protocol):
 
 
 class ColumnTable:
-    """The table that `band_table` and `curve_table` return.
+    """The table that `band_table`, `curve_table`, `quantity_table` and `integrate` return.
 
     It prints, and shows in a notebook. ``table["area"]`` is a column as an array, with NaN where
     there is no number, and ``len(table)`` counts the rows.

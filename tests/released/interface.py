@@ -22,6 +22,7 @@ INTERNAL = {
     *("make_problem", "minimise", "objective", "of", "points", "problem", "run_from"),
     *("shared_lines", "theta", "trend_names", "warn"),
     *("given_syserr", "joint", "left_out_of", "replace_errors", "syserr"),
+    *("law", "laws", "quantity", "sources", "test_laws"),
 }
 
 

@@ -31,6 +31,7 @@ from ...results.fit_result import FitResult, check_method
 from ...results.measured import measured_estimates
 from ...results.member import show_row
 from ...results.outcome import SOLVER_OPTIONS, set_statistics
+from ...results.quantity_table import own_quantities
 from ...results.report import prior_lines
 from ...results.systematic import sample_for_syserr, typical_shares
 from ...screening import LeftOut
@@ -392,10 +393,11 @@ class SeriesResult(Tabular):
         vars(self).update(state["kept"])
 
     def trend_names(self) -> list[str]:
-        """Each band's position, width and area, as far as they differ between spectra."""
+        """The user's own quantities, and each band's position, width and area, if they vary."""
         models = dict.fromkeys(member.model for member in self.layout.members)
         prefixes = dict.fromkeys(band.prefix for model in models for band in bands_of(model))
-        names = []
+        own = (own_quantities(fits.model, fits.params) for fits in self._by_group)
+        names = list(dict.fromkeys(name for each in own for name in each))
         for prefix in prefixes:
             size = "area" if prefix + "area" in self.values else "height"
             names += [

@@ -1,6 +1,7 @@
 """`fit_trend`: from a result or a table to the values, the variables and the law's start."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,7 +16,7 @@ from ...options import fitting_function
 from ...problem.expressions import parse
 from ...problem.parameters import copy_parameters
 from ...results.column_table import ColumnTable
-from ...results.quantity_table import quantity_table
+from ...results.quantity_table import ENDINGS, quantity_table
 from .result import TrendResult
 
 # The law is fitted from this many of the starts that are tried, if the user gives none.
@@ -73,9 +74,8 @@ def fit_trend(
     errors = (
         as_floats(table[f"{quantity}_stderr"], "the errors").ravel() if has_errors else 0 * values
     )
-    others = [
-        n for n in columns if not str(n).startswith(quantity) and n not in ("spectrum", "flags")
-    ]
+    taken = {"spectrum", "flags", *(quantity + end for end in ENDINGS), *(params or ())}
+    others = [name for name in columns if name not in taken]
     model, sources = _model(law, list(variables or ()), others, against)
     known = {}
     for name, source in sources.items():
@@ -111,8 +111,8 @@ def _doubts(table: Any, quantity: str, kept: Any) -> list[Note]:
     if not kept.all():
         text = f"{np.count_nonzero(~kept)} spectra without a value or an error are left out."
         notes.append(Note(text, "missing_points"))
-    is_size = quantity.count("area") + quantity.count("height") + quantity.count("amplitude")
-    if any(note.code == "pooled" for note in said) and not is_size:
+    is_form = re.search("position|center|fwhm|sigma|fraction|asymmetry|mean|k_as", quantity)
+    if is_form and any(note.code == "pooled" for note in said):
         text = (
             "The series was fitted with pooled forms, which weakens a trend that is small beside "
             "one spectrum's error. For a law of positions or widths, fit it with pool=False."

@@ -98,6 +98,7 @@ class TrendResult(ModelResult):
             curve = as_floats(self.model.eval(params, **variables), "the law")
         return np.broadcast_to(curve, next(iter(variables.values())).shape)
 
+    @np.errstate(all="ignore")
     def _descent(
         self, start: Parameters, values: Array, weights: Array
     ) -> tuple[Parameters, float]:

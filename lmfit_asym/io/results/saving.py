@@ -15,6 +15,7 @@ from ...fitting.cofit import CoFitResult
 from ...fitting.cofit.problem import CoFitData
 from ...fitting.maps import MapResult
 from ...fitting.series import SeriesResult
+from ...fitting.trends import TrendResult
 from ...problem.priors import priors_of
 from ...problem.propagation import covariance_of
 from ...results.refitting import problem_of
@@ -52,6 +53,8 @@ def save_result(result: ModelResult | SeriesResult | MapResult, path: PathLike) 
     >>> la.load_result("fit.json").params["fwhm"].stderr == result.params["fwhm"].stderr
     True
     """
+    if isinstance(result, TrendResult):
+        raise InputError("a trend is quickly fitted again: save the series or the map behind it")
     if isinstance(result, MapResult):
         save_map(result, path)
         return
