@@ -14,7 +14,7 @@ import numpy as np
 from ..arrays import Array, Indices, Mask
 from .batched_algebra import diagonal, pivots_of
 from .bounds import moved_inside, near_bounds, pressed_on_bounds, resting_on_bounds, step_floor
-from .damping import GOOD_STEP, next_damping
+from .damping import FIRST_DAMPING, GOOD_STEP, next_damping
 
 #: A search ends when a step promises fewer noise variances than this for each variable: a relative
 #: offset (Bates and Watts) of 0.014 standard errors. That step is still taken.
@@ -31,9 +31,9 @@ _LAST_SHARE = 0.02
 _NO_GAIN = 1e-4
 # Iterations before a search that stays above its `worth` is given up.
 _PATIENCE = 6
-# These took the fewest evaluations on the maps of benchmarks/maps.py and on measured ones, by a
-# few percent: the first damping, and the share of a step within which limits count as met together.
-_FIRST_DAMPING, _TOGETHER = 1e-2, 0.1
+# Limits within this share of a step count as met together. It took the fewest evaluations on the
+# maps of benchmarks/maps.py and on measured ones, by a few percent.
+_TOGETHER = 0.1
 
 
 class Variables(NamedTuple):
@@ -176,7 +176,7 @@ def _descend(task: Task, start: Array) -> Solutions:
     found = Solutions(x.copy(), current, np.empty(count), *np.zeros((2, count), dtype=bool))
     active, scale = np.arange(count), np.zeros_like(x)
     # `slack` is what the linear variables alone could still gain, where that has been worked out.
-    damping, slack = np.full(count, _FIRST_DAMPING), np.zeros(count)
+    damping, slack = np.full(count, FIRST_DAMPING), np.zeros(count)
     tolerance, budget = TOLERANCE, min(200 + 20 * size, 1000)
     for iteration in range(budget + 1):
         tolerance = task.tolerances.get(iteration, tolerance)

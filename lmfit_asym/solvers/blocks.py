@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array, Indices, Mask
 from .bounds import pressed_on_bounds, resting_on_bounds, step_floor
-from .damping import next_damping
+from .damping import FIRST_DAMPING, next_damping
 from .least_squares import (
     DEFAULT_FTOL,
     Penalty,
@@ -21,7 +21,7 @@ from .least_squares import (
     descend_past_saddles,
 )
 
-_FIRST_DAMPING, _DAMPINGS = 1e-3, (1e-13, 1e12)
+_DAMPINGS = (1e-13, 1e12)
 
 
 class BlockBatch(NamedTuple):
@@ -86,8 +86,8 @@ class _Descent:
         self.penalty = penalty or (lambda x: (0.0, np.zeros(x.size)))
         self.shared = np.unique(np.concatenate([b.places[0, b.own :] for b in batches]))
         self.slots = [np.searchsorted(self.shared, b.places[0, b.own :]) for b in batches]
-        self.dampings = [np.full(len(b.places), _FIRST_DAMPING) for b in batches]
-        self.shared_damping = _FIRST_DAMPING
+        self.dampings = [np.full(len(b.places), FIRST_DAMPING) for b in batches]
+        self.shared_damping = FIRST_DAMPING
         self.scale = np.zeros(x.size)
         self.state = [_quadratic(batch, x) for batch in batches]
         self.extra, self.extra_gradient = self.penalty(x)

@@ -9,9 +9,11 @@ from typing import Any
 
 import numpy as np
 
+#: Where λ starts, if D is about the diagonal of JᵀJ.
+FIRST_DAMPING = 1e-2
 #: The share of its promise that a good step keeps.
 GOOD_STEP = 0.6
-# By how much the damping then falls. Both took the fewest evaluations on the maps of
+# By how much the damping then falls. All three took the fewest evaluations on the maps of
 # benchmarks/maps.py and on measured ones, by a few percent.
 _EASING = 5.0
 

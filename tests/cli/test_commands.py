@@ -214,7 +214,7 @@ def test_series_with_a_linear_center_and_awkward_names(run):
         "--plot", "p.png", "--plot-fits", "f.png", "--save", "s.json",
     )  # fmt: skip
     rate = found["intervals"]["b1_center_per_T"]
-    assert rate["low"] < 0.2 < rate["high"] < 0.21 and "b1_asymmetry" in found["shared"]
+    assert rate["low"] < 0.2 < rate["high"] < 0.25 and "b1_asymmetry" in found["shared"]
     rows = [row for row in rows_of("t.csv") if row["parameter"] == "b1_position"]
     assert [row["label"] for row in rows] == ["'=1+1.csv", *names[1:]]
     assert [float(row["value"]) for row in rows] == found["values"]["b1_position"]

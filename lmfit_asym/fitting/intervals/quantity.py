@@ -1,5 +1,6 @@
 """What an interval is for: a function of the free parameters, near the best fit."""
 
+import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -36,8 +37,11 @@ class BestFit:
             add_quantities(result.model, self._params, exact=True)
         self.problem: LeastSquaresProblem = problem_of(whole[0], self._params)
         self._layout: Any = getattr(self.problem, "layout", None)
-        models = {m.model for m in self._layout.members} if self._layout else {result.model}
-        self._prefixes = [part.prefix for model in models for part in model.components]
+        # What a band such as 2D has before the names of its parameters.
+        found = (
+            re.search(r"(?:^|^s\d+_)(_\d[^_]*_)", name) for name in self.problem.parameters.names
+        )
+        self._prefixes = {match[1] for match in found if match}
         if not getattr(result, "success", True):
             raise InputError(f"a failed fit has no intervals: {result.message}")
         self.scaled = getattr(result, "scale_covar", True)

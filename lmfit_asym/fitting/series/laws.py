@@ -115,7 +115,7 @@ def tested_laws(fit: JointFit, uniform: bool, scale: bool) -> Laws | None:
     curvature, index = problem.inverse_curvature(theta), problem.parameters.free_index
     count, variables = len(fit.layout.members), fit.layout.variables
     laws, levers, scores, commons, curves = [], [], [], [], []
-    normal = np.zeros((len(names), len(names)))
+    normal, pull = np.zeros((len(names), len(names))), np.zeros(len(names))
     for name, own in ties.items():
         at: Indices = np.array([index.get(f"s{i}_{name}{_DEPARTURE}", -1) for i in range(count)])
         common, errors = covariance.common_and_own(at)
@@ -136,6 +136,7 @@ def tested_laws(fit: JointFit, uniform: bool, scale: bool) -> Laws | None:
             scatter.variances**0.5,
         )
         normal += partials.T @ (partials * weights[:, None])
+        pull += partials.T @ (weights * np.nan_to_num(misses))
         levers.append(partials * (weights * deviation)[:, None])
         commons.append((partials * weights[:, None]).T @ common)
         scores.append(np.divide(misses, deviation, out=np.zeros(count), where=known))
@@ -157,7 +158,9 @@ def tested_laws(fit: JointFit, uniform: bool, scale: bool) -> Laws | None:
     )
     scales = np.outer(*[normal.diagonal() ** -0.5] * 2)
     inverse = np.linalg.pinv(normal * scales, hermitian=True) * scales
-    matrix = inverse @ spread @ inverse
+    # Where a law misses by far, the other parameters bend to it and bias the joint estimate. The
+    # free values then pull it away, by an amount that counts as error too.
+    matrix = inverse @ (spread + np.outer(pull, pull)) @ inverse
     if not np.isfinite(matrix).all():
         return None
     bands = (np.sqrt(np.einsum("si,ij,sj->s", own, matrix, own)) for own in curves)

@@ -170,8 +170,8 @@ class TrendResult(ModelResult):
         """The values beside the law, and how they scatter about it."""
         (curve, errors), scatter = self._with_errors(self.userkws), self._scatter
         return Law(
-            self.quantity, next(iter(self.sources.values())), self.data, self._errors, curve, errors,
-            scatter.excess, scatter.is_systematic, scatter.freedom,
+            self.quantity, next(iter(self.sources.values())), self.data, self._errors, curve,
+            errors, scatter.excess, scatter.is_systematic, scatter.freedom,
         )  # fmt: skip
 
     def _variable(self) -> tuple[str, Array]:

@@ -122,10 +122,10 @@ def test_a_center_linear_in_a_variable():
     assert abs(rate.value + 0.05) < 3 * rate.stderr < 0.002
     free = la.fit_series(model, spectra(), band_on_line()[1], x=X, shared=SHARED)
     slope, covariance = np.polyfit(
-        T, free.values["center"], 1, w=1 / free.stderr["center"], cov="unscaled"
+        T, free.values["center"], 1, w=1 / free.stderr["center"], cov=True
     )
     assert rate.value == pytest.approx(slope[0], abs=0.1 * rate.stderr)
-    assert rate.stderr == pytest.approx(np.sqrt(covariance[0, 0]), rel=0.02)
+    assert rate.stderr == pytest.approx(np.sqrt(covariance[0, 0]), rel=0.05)
     assert result[4].params["center"].value == pytest.approx(
         result.params["c0"].value + 40 * rate.value
     )

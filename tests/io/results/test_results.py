@@ -84,6 +84,10 @@ def test_a_reopened_fit_is_whole(tmp_path, kind):
 @pytest.mark.parametrize("kind", ["fit", "cofit", "series"])
 def test_files_of_version_1_open(kind):
     found, expected = load_result(FIXTURES / f"{kind}.json"), example(kind)
+    if kind == "series":
+        # The stored errors of its law hold no scatter. A new fit adds that.
+        assert found.params["sigma"].stderr == pytest.approx(0.01889, rel=1e-3)
+        found.fit()
     assert_same(found, expected, rel=1e-3)
     assert found.notes == expected.notes
 
