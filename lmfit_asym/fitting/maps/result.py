@@ -259,15 +259,15 @@ class MapResult(Tabular):
         kept = zip(*model.correlated, stored, strict=True) if len(stored) else ()
         pairs = {frozenset((model.free_names[i], model.free_names[j])): row for i, j, row in kept}
         errors = np.nan_to_num([self.stderr[names[k]].ravel() for k in free])
-        found = np.zeros((len(self), len(names), len(names)))
+        found = np.zeros((len(names), len(names), len(self)))
         for (i, one), (j, other) in product(zip(free, errors, strict=True), repeat=2):
             shares = FULL_CORRELATION if i == j else pairs.get(frozenset((names[i], names[j])))
             if shares is None:
                 for row in np.flatnonzero(np.isfinite(self._outcome.theta).all(axis=0)):
-                    found[row] = measured_estimates(self._member(int(row))).covariance(names)
-                return found
-            found[:, i, j] = one * other * (shares / FULL_CORRELATION)
-        return found
+                    found[..., row] = measured_estimates(self._member(int(row))).covariance(names)
+                break
+            found[i, j] = one * other * (shares / FULL_CORRELATION)
+        return np.ascontiguousarray(np.moveaxis(found, -1, 0))
 
     def _systematic(self, names: list[str]) -> Array:
         if self._source is None:
