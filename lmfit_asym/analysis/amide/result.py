@@ -92,6 +92,8 @@ class AmideResult(Tabular):
         The bands of `fit` by rising position; `to_dataframe` gives them as a table.
     fit : lmfit.model.ModelResult, or the result of `fit_series` for replicates
         One of the equally good co-fits, with those shares.
+    values, stderr, noise
+        Those of `fit`.
     replicates : tuple of dict
         The shares of area of each spectrum in `fit`.
     fit_range : (float, float)
