@@ -13,6 +13,7 @@ from ...problem.bands import basis_of, quantity_expressions
 from ...problem.constraints import apply_constraints
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import add_derived
+from ...selection.constants import CONTRARY_HEIGHT
 from ..arithmetic import check_arithmetic
 
 #: By full parameter name: its key in the file, and its setting.
@@ -65,8 +66,9 @@ def start_parameters(
             if name not in params:
                 params.add(name, value=0.0)
             params[name].set(**{"vary": True} | setting)
+    strongest = max((params[prefix + "amplitude"].value for prefix in signs), key=abs)
     for prefix, sign in signs.items():
-        _keep_sign(params, prefix, sign, settings)
+        _keep_sign(params, prefix, sign, settings, strongest)
     # A quantity with a start value varies in place of a parameter of its band.
     apply_constraints(model, params, free=started)
     for name in started:
@@ -76,13 +78,18 @@ def start_parameters(
     return params
 
 
-def _keep_sign(params: Parameters, prefix: str, sign: str | None, settings: dict[str, Any]) -> None:
+def _keep_sign(
+    params: Parameters, prefix: str, sign: str | None, settings: dict[str, Any], strongest: float
+) -> None:
     """Bound a band's amplitude at zero, unless the recipe bounds or ties its size itself."""
     sizes = [settings.get(prefix + root, {}) for root in ("amplitude", "height", "area")]
     if sign == "both" or any(own.keys() & {"min", "max", "expr", "vary"} for own in sizes):
         return
     amplitude = params[prefix + "amplitude"]
-    given = next((own["value"] for own in sizes if "value" in own), amplitude.value)
+    # The guess of a faint band may point either way, so it follows the strongest.
+    is_clear = abs(amplitude.value) > CONTRARY_HEIGHT * abs(strongest)
+    guessed = amplitude.value if is_clear else strongest
+    given = next((own["value"] for own in sizes if "value" in own), guessed)
     if sign == "down" or (sign is None and given < 0):
         amplitude.set(value=-abs(amplitude.value), max=0.0)
     else:
