@@ -163,7 +163,8 @@ class TrendResult(ModelResult):
 
     def _with_errors(self, variables: Mapping[str, Array]) -> tuple[Array, Array]:
         curve, partials = self._linearized(variables)
-        return curve, np.sqrt(np.einsum("si,ij,sj->s", partials, self.covar, partials))
+        variance = np.einsum("si,ij,sj->s", partials, self.covar, partials)
+        return curve, np.sqrt(np.maximum(variance, 0))
 
     @property
     def law(self) -> Law:
