@@ -11,6 +11,7 @@ from lmfit import Model, Parameters
 from ..arrays import Array
 from ..errors import InputError
 from ..fitting.series import SeriesResult
+from ..fitting.series.common_axis import on_common_axis
 from ..fitting.series.fit import fit_prepared
 from ..fitting.series.members import each_array
 from ..fitting.series.prepared import PreparedSeries
@@ -26,7 +27,6 @@ from ..results.fit_result import check_method
 from .auto import with_dynamic_baseline
 from .auto_model import AutoModel, Chooser, build_shared_model
 from .auto_options import named_positions
-from .common_axis import on_common_axis
 from .misfit_weights import allowing_for, spread_over
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import voigt_profile
 
 import lmfit_asym as la
-from lmfit_asym.analysis.common_axis import on_common_axis
+from lmfit_asym.fitting.series.common_axis import on_common_axis
 
 pytestmark = pytest.mark.filterwarnings("ignore::lmfit_asym.FitWarning")
 X = np.arange(400.0, 800.0)

@@ -11,6 +11,7 @@ from ...models.guess import guess_parameters
 from ...problem.problem import Problem
 from ...solvers.least_squares import Solution
 from ...solvers.variable_projection import VariableProjection
+from .common_axis import on_common_axis
 from .members import Member
 from .problem import SeriesProblem
 
@@ -18,17 +19,8 @@ from .problem import SeriesProblem
 _MISFIT = 2.0
 
 
-def on_one_axis(spectra: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    """The first one's axis, and all (x, y) pairs as rows on it."""
-    x, rows = spectra[0][0], []
-    for own, y in spectra:
-        order = np.argsort(own)
-        rows.append(y if np.array_equal(own, x) else np.interp(x, own[order], y[order]))
-    return x, np.array(rows)
-
-
 def _mean_spectrum(spectra: list[tuple[Array, Array]]) -> tuple[Array, Array]:
-    x, rows = on_one_axis(spectra)
+    x, rows = on_common_axis(spectra)
     return x, rows.mean(axis=0)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ...arrays import Array, Mask
 
 # A spectrum covers a place if it has a point within this many of its steps.
 _REACH = 1.5
