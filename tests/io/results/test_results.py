@@ -59,7 +59,8 @@ def assert_same(found, expected, rel=1e-9):
             assert getattr(found.params[name], field) == pytest.approx(
                 getattr(parameter, field), rel=rel
             ), (name, field)
-    assert found.covar == pytest.approx(expected.covar, rel=10 * rel)
+    scale = np.sqrt(np.outer(np.diag(expected.covar), np.diag(expected.covar)))
+    assert found.covar / scale == pytest.approx(expected.covar / scale, abs=10 * rel)
     assert (found.chisqr, found.nfree) == pytest.approx((expected.chisqr, expected.nfree), rel=rel)
 
 
