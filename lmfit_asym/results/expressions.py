@@ -13,6 +13,7 @@ from ..problem.bands import add_quantities
 from ..problem.expressions import parse
 from ..problem.parameter_map import ParameterMap
 from ..problem.parameters import add_free, copy_parameters, with_free
+from ..problem.propagation import standard_errors
 from .estimates import CLEAR_OF_ZERO, Estimates
 
 # The bands of so many spectra are measured at a time, which stays in the processor's cache.
@@ -69,13 +70,13 @@ def evaluated(fits: Estimates, text: str, known: Mapping[str, Array]) -> Evaluat
             add_free(outer, name, 0.0, -np.inf, np.inf)
         entries = [text, *_divisors(text)]
         values, gradients = ParameterMap(outer).select(entries).linearize(named)
-        errors = _errors(gradients, covariance)
+        errors = standard_errors(gradients, covariance)
         is_open = (np.abs(values) <= CLEAR_OF_ZERO * np.nan_to_num(errors))[:, 1:].any(axis=1)
         syserr, stated = np.full(len(fits), np.nan), fits.syserr()
         if stated:
             # Of many spectra, only the band table's own quantities have one.
             shifts = among(fits.systematic(roots), stated, 1.0 if len(fits) == 1 else np.nan)
-            syserr = _errors(gradients[:, :1], shifts)[:, 0]
+            syserr = standard_errors(gradients[:, :1], shifts)[:, 0]
         common = (gradients[:, :1] @ partials @ fits.common(roots))[:, 0]
     empty = is_open | ~np.isfinite(values[:, 0])
     numbers = (np.where(empty, np.nan, own) for own in (values[:, 0], errors[:, 0], syserr))
@@ -89,10 +90,6 @@ def _stacked(
 ) -> Array:
     columns = [np.broadcast_to(table.get(name, fill), count) for name in names]
     return np.reshape(columns, (len(names), count)).T
-
-
-def _errors(gradients: Array, covariance: Array) -> Array:
-    return np.sqrt(np.maximum(np.sum(gradients @ covariance * gradients, axis=-1), 0.0))
 
 
 def _divisors(text: str) -> list[str]:

@@ -16,6 +16,7 @@ from ...problem.constraints import constrainable_names
 from ...problem.expressions import inverse_of, parse
 from ...problem.parameter_map import ParameterMap
 from ...problem.parameters import copy_parameters, set_expression
+from ...problem.propagation import standard_errors
 from ...results.laws import Law
 from ...solvers.block_covariance import BlockCovariance
 from .joint_fit import JointFit
@@ -163,6 +164,6 @@ def tested_laws(fit: JointFit, uniform: bool, scale: bool) -> Laws | None:
     matrix = inverse @ (spread + np.outer(pull, pull)) @ inverse
     if not np.isfinite(matrix).all():
         return None
-    bands = (np.sqrt(np.einsum("si,ij,sj->s", own, matrix, own)) for own in curves)
+    bands = (standard_errors(own, matrix) for own in curves)
     laws = [replace(law, curve_stderr=band) for law, band in zip(laws, bands, strict=True)]
     return Laws(laws, names, matrix)

@@ -15,7 +15,7 @@ from ...notes import Note
 from ...plotting.figures import literal, stacked_axes
 from ...plotting.laws import draw_law
 from ...problem.parameters import copy_parameters, store_values
-from ...problem.propagation import Propagation, set_free_errors
+from ...problem.propagation import Propagation, set_free_errors, standard_errors
 from ...results.column_table import ColumnTable
 from ...results.laws import Law
 from ...results.quantity_table import SpectrumTable, quantity_table
@@ -163,8 +163,7 @@ class TrendResult(ModelResult):
 
     def _with_errors(self, variables: Mapping[str, Array]) -> tuple[Array, Array]:
         curve, partials = self._linearized(variables)
-        variance = np.einsum("si,ij,sj->s", partials, self.covar, partials)
-        return curve, np.sqrt(np.maximum(variance, 0))
+        return curve, standard_errors(partials, self.covar)
 
     @property
     def law(self) -> Law:
