@@ -16,7 +16,7 @@ from ..options import fitting_function
 from ..problem.inputs import aligned, in_ranges, select_points
 from ..problem.preparation import Preparation
 from ..problem.sources import unwrap
-from ..results.error_bars import is_auto
+from ..results.error_bars import is_auto, weighting_of
 from ..results.fit_result import FitResult, check_method
 from .auto_model import Chooser, build_model
 from .auto_options import named_positions
@@ -174,6 +174,7 @@ def fit_chosen(
     unused = (~kept & in_ranges(x, fit_range, exclude)) | np.ma.getmaskarray(prepared.data)
     data = np.ma.masked_array(as_floats(prepared.data, "data"), unused)
     weights = "auto" if automatic else given
+    weighting = weighting_of(weights)
     if found.misfit is not None:
         own = None if inside.weights is None else inside.weights[found.used]
         own, priors = allowing_for(found.misfit, found.model, x[kept], data.data[kept], own, priors)
@@ -185,7 +186,7 @@ def fit_chosen(
         **options,
     )  # fmt: skip
     result.description, result.misfit = description, found.misfit
-    result.weighting = "auto" if automatic else None if given is None else "given"
+    result.weighting = weighting
     found.finish(result)
     prepared.annotate(result)
     return result

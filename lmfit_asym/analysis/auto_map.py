@@ -15,7 +15,7 @@ from ..models.catalog import baseline_degree
 from ..noise import noise_option
 from ..options import fitting_function
 from ..problem.preparation import Preparation, sharp_bands
-from ..results.error_bars import is_auto
+from ..results.error_bars import is_auto, weighting_of
 from ..writing import PathLike
 from .auto_model import Chooser, build_shared_model
 from .auto_options import named_positions
@@ -130,7 +130,7 @@ def fit_chosen_map(
     model, priors = chosen.model, chosen.priors_with(priors)
     wanted = [*wanted, *sharp_bands(model, chosen.params, screening.x)]
     screening = replace(screening.narrowed(chosen.used), wanted=wanted)
-    weighting = "auto" if automatic else None if weights is None else "given"
+    weighting = weighting_of(weights)
     if chosen.misfit is not None and not (automatic or source.has_weights):
         own = typical_weights(
             chosen.misfit, model, screening.x, sample[:, chosen.used], screening.weights

@@ -200,6 +200,13 @@ def is_auto(weights: Any) -> bool:
     return isinstance(weights, str)
 
 
+def weighting_of(weights: Any) -> str | None:
+    """How a result records the user's `weights`: "auto", "given", or None if there were none."""
+    if is_auto(weights):
+        return "auto"
+    return None if weights is None else "given"
+
+
 def auto_weights(problem: Problem) -> Array:
     """One over the noise at each point, for a problem that starts at its unweighted minimum.
 

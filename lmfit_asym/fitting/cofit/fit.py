@@ -18,7 +18,7 @@ from ...problem.preparation import Preparation, sharp_bands
 from ...problem.priors import Priors, checked_priors
 from ...problem.problem import axis_name
 from ...problem.sources import Description, unwrap
-from ...results.error_bars import first_weighing, is_auto, residual_of
+from ...results.error_bars import first_weighing, is_auto, residual_of, weighting_of
 from ...results.fit_result import FitResult, check_method
 from ...results.objective import Objective
 from ...signal.derivatives import derivative_matrix
@@ -340,7 +340,7 @@ def cofit(
         scale_covar=scale_covar,
         **(fit_kws or {}),
     )
-    result.weighting = "auto" if automatic else None if weights is None else "given"
+    result.weighting = weighting_of(weights)
     result.run_from(start)
     prepared.annotate(result)
     return result

@@ -12,7 +12,7 @@ from ...notes import Note, merged
 from ...problem.inputs import aligned
 from ...problem.preparation import Preparation
 from ...problem.sources import Description, unwrap
-from ...results.error_bars import is_auto
+from ...results.error_bars import weighting_of
 from ...screening import LeftOut
 from .members import as_rows, each_array
 
@@ -70,7 +70,7 @@ class PreparedSeries:
                 changed |= one.data is not rows[i]
                 rows[i], notes = one.data, notes + one.notes
                 left_out |= {i: one.left_out} if one.left_out else {}
-        weighting = "auto" if is_auto(weights) else None if weights is None else "given"
+        weighting = weighting_of(weights)
         return cls(
             rows if changed else spectra, x, weights if weighting == "given" else None, weighting,
             fit_range, exclude, description, dict(sorted(left_out.items())), merged(notes),
