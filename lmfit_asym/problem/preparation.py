@@ -42,7 +42,10 @@ class Prepared(NamedTuple):
 
 @dataclass(frozen=True)
 class Preparation:
-    """The options of these names in every fitting function; see `fit`."""
+    """How spikes, clipped tops and a background are removed before a fit.
+
+    The fields are the options of the same names that `fit` describes.
+    """
 
     despike: bool | None = None
     saturation: float | None = None

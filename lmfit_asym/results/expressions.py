@@ -21,7 +21,7 @@ _BLOCK = 4096
 
 
 class Evaluated(NamedTuple):
-    """Each has an entry for each spectrum."""
+    """The value of an expression in each spectrum, with its random and systematic errors."""
 
     values: Array
     stderr: Array

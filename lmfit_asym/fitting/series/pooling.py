@@ -133,7 +133,7 @@ def _common_values(values: Array, information: Array, courses: Array) -> tuple[A
 
 
 def _squared_slope(course: Array, scores: Array, precisions: Array) -> Array:
-    """That of each parameter against a variable, in standard errors."""
+    """For each parameter, (slope / standard error)² of a line against the variable `course`."""
     offsets = course[:, None] - course @ precisions / precisions.sum(axis=0)
     lever = np.sum(offsets**2 * precisions, axis=0)
     return np.asarray(

@@ -154,7 +154,10 @@ def _model(
 
 
 def _starts(model: Model, given: Any, y: Array, known: Mapping[str, Array]) -> list[Parameters]:
-    """The most promising ones; what is not given is tried at the scales of the data."""
+    """The starts whose curves lie nearest the values.
+
+    A parameter that the user gave no start is tried at the scales of the values and the variable.
+    """
     params = model.make_params()
     open_ = [name for name, p in params.items() if p.vary and name not in (given or {})]
     if isinstance(given, Parameters):
